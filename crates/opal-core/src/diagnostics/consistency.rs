@@ -1,0 +1,132 @@
+//! Scores that need no truth.
+
+use super::{ChiSquare, average, normal_crps, normal_share_below, root_mean_square};
+use crate::internal::check;
+use crate::{Innovation, Residual, Result, Status};
+
+/// How well forecasts agreed with the readings that followed. Only used readings count, and a
+/// score of none is NaN.
+///
+/// Pass a part of [`Results::innovations`](crate::Results::innovations) to leave out a spin-up.
+#[derive(Clone, Copy, Debug)]
+pub struct Consistency<'a> {
+    innovations: &'a [Innovation],
+    sensor: Option<usize>,
+}
+
+impl<'a> Consistency<'a> {
+    /// Scores of all sensors together.
+    pub fn new(innovations: &'a [Innovation]) -> Self {
+        Self { innovations, sensor: None }
+    }
+
+    /// Scores of one sensor, which is what those with units need if the sensors' units differ.
+    pub fn sensor(self, sensor: usize) -> Self {
+        Self { sensor: Some(sensor), ..self }
+    }
+
+    fn used(&self, innovation: &'a Innovation) -> impl Iterator<Item = &'a Residual> {
+        let chosen =
+            |residual: &Residual| self.sensor.is_none_or(|sensor| sensor == residual.sensor);
+        innovation
+            .residuals
+            .iter()
+            .filter(move |residual| residual.status == Status::Used && chosen(residual))
+    }
+
+    fn residuals(&self) -> impl Iterator<Item = &'a Residual> {
+        self.innovations.iter().flat_map(|innovation| self.used(innovation))
+    }
+
+    fn scores(&self) -> impl Iterator<Item = f64> {
+        self.residuals().filter(|residual| residual.std > 0.0).map(Residual::standardised)
+    }
+
+    /// Each reading minus its prediction.
+    pub fn values(&self) -> Vec<f64> {
+        self.residuals().map(Residual::value).collect()
+    }
+
+    /// The mean innovation: a bias if it is far from zero.
+    pub fn mean(&self) -> f64 {
+        average(self.residuals().map(Residual::value))
+    }
+
+    /// The innovations' standard deviation about their mean.
+    pub fn std(&self) -> f64 {
+        let mean = self.mean();
+        root_mean_square(self.residuals().map(|residual| residual.value() - mean))
+    }
+
+    /// The root mean square innovation.
+    pub fn rmse(&self) -> f64 {
+        root_mean_square(self.residuals().map(Residual::value))
+    }
+
+    /// The predicted deviation over the real one, both as root mean squares; 1 is ideal.
+    pub fn spread_skill(&self) -> f64 {
+        root_mean_square(self.residuals().map(|residual| residual.std)) / self.rmse()
+    }
+
+    /// The normalised innovation squared (NIS), noise included.
+    pub fn nis(&self) -> Result<ChiSquare> {
+        if self.sensor.is_some() {
+            return ChiSquare::new(
+                self.scores().map(|score| score * score).sum(),
+                self.scores().count(),
+            );
+        }
+        let sum = self.innovations.iter().map(|one| one.normalised_square).sum();
+        ChiSquare::new(sum, self.innovations.iter().map(|one| one.degrees_of_freedom).sum())
+    }
+
+    /// Minus the log-likelihood of the readings; for one sensor, that of its normal predictions.
+    pub fn negative_log_likelihood(&self) -> f64 {
+        if self.sensor.is_none() {
+            return -self.innovations.iter().map(|one| one.log_likelihood).sum::<f64>();
+        }
+        let uncertain = self.residuals().filter(|residual| residual.std > 0.0);
+        uncertain.map(|residual| super::normal_surprise(residual.value(), residual.std)).sum()
+    }
+
+    /// The mean continuous ranked probability score of the predictions, taken as normal.
+    pub fn crps(&self) -> f64 {
+        average(self.residuals().map(|residual| normal_crps(residual.value(), residual.std)))
+    }
+
+    /// How many readings fell in each of `bins` equally likely ranges of their prediction, taken as
+    /// normal. Flat is ideal, and a U means over-confidence.
+    pub fn rank_histogram(&self, bins: usize) -> Result<Vec<usize>> {
+        check::at_least("bins", bins, 1)?;
+        let mut counts = vec![0; bins];
+        for score in self.scores() {
+            counts[((normal_share_below(score) * bins as f64) as usize).min(bins - 1)] += 1;
+        }
+        Ok(counts)
+    }
+
+    /// The correlation of each sensor's standardised innovations with its own, from 0 to `max_lag`
+    /// observations later, pooled over the sensors. A sound filter gives about `±2/√count` past lag 0.
+    pub fn autocorrelation(&self, max_lag: usize) -> Vec<f64> {
+        let mut scores = Vec::new();
+        for (index, innovation) in self.innovations.iter().enumerate() {
+            let uncertain = self.used(innovation).filter(|residual| residual.std > 0.0);
+            scores.extend(
+                uncertain.map(|residual| (residual.sensor, index, residual.standardised())),
+            );
+        }
+        scores.sort_by_key(|&(sensor, index, _)| (sensor, index));
+        let mut sums = vec![(0.0, 0.0); max_lag + 1];
+        for own in scores.chunk_by(|a, b| a.0 == b.0) {
+            let mean = average(own.iter().map(|score| score.2));
+            for (place, first) in own.iter().enumerate() {
+                for later in own[place..].iter().take_while(|later| later.1 - first.1 <= max_lag) {
+                    let (sum, pairs) = &mut sums[later.1 - first.1];
+                    *sum += (first.2 - mean) * (later.2 - mean);
+                    *pairs += 1.0;
+                }
+            }
+        }
+        sums.iter().map(|(sum, pairs)| sum / pairs / (sums[0].0 / sums[0].1)).collect()
+    }
+}

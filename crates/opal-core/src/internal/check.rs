@@ -1,0 +1,100 @@
+//! Argument checks whose errors name the argument and the offending value.
+
+use crate::{Error, Result};
+
+/// `found` equals `expected`.
+#[inline]
+pub fn size(argument: &str, expected: usize, found: usize) -> Result<()> {
+    if expected == found { Ok(()) } else { Err(Error::size(argument, expected, found)) }
+}
+
+/// `value` passes `test`, which `wanted` puts into words.
+#[inline]
+pub fn that(argument: &str, value: f64, wanted: &str, test: bool) -> Result<()> {
+    if test {
+        Ok(())
+    } else {
+        Err(Error::invalid(argument, format!("must be {wanted}, found {value}")))
+    }
+}
+
+/// `value` is finite and above zero.
+pub fn positive(argument: &str, value: f64) -> Result<()> {
+    that(argument, value, "positive and finite", value > 0.0 && value.is_finite())
+}
+
+/// `value` is finite and not below zero.
+pub fn non_negative(argument: &str, value: f64) -> Result<()> {
+    that(argument, value, "finite and at least 0", value >= 0.0 && value.is_finite())
+}
+
+/// `value` lies in `[0, 1]`.
+pub fn share(argument: &str, value: f64) -> Result<()> {
+    that(argument, value, "between 0 and 1", (0.0..=1.0).contains(&value))
+}
+
+/// `count` is at least `least`.
+pub fn at_least(argument: &str, count: usize, least: usize) -> Result<()> {
+    if count >= least {
+        return Ok(());
+    }
+    Err(Error::invalid(argument, format!("must be at least {least}, found {count}")))
+}
+
+/// Every entry passes `test`, which `wanted` puts into words.
+pub fn each(argument: &str, values: &[f64], wanted: &str, test: fn(f64) -> bool) -> Result<()> {
+    match values.iter().position(|&value| !test(value)) {
+        None => Ok(()),
+        Some(index) => that(&format!("{argument}, entry {index}"), values[index], wanted, false),
+    }
+}
+
+/// Every entry is finite.
+pub fn finite(argument: &str, values: &[f64]) -> Result<()> {
+    each(argument, values, "finite", f64::is_finite)
+}
+
+/// Every entry is finite and not below zero.
+pub fn all_non_negative(argument: &str, values: &[f64]) -> Result<()> {
+    each(argument, values, "finite and at least 0", |value| value >= 0.0 && value.is_finite())
+}
+
+/// Every index is below `len`.
+pub fn indices(argument: &str, indices: &[usize], len: usize) -> Result<()> {
+    match indices.iter().find(|&&index| index >= len) {
+        None => Ok(()),
+        Some(index) => Err(Error::invalid(argument, format!("must be below {len}, found {index}"))),
+    }
+}
+
+/// Whether every entry is finite, without a branch per entry.
+#[inline]
+pub fn all_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |all, value| all & value.is_finite())
+}
+
+/// A model's output is finite.
+#[inline]
+pub fn model_output(output: &[f64]) -> Result<()> {
+    match output.iter().position(|value| !value.is_finite()) {
+        None => Ok(()),
+        Some(index) => {
+            Err(Error::failed(format!("the model gave {} for output {index}", output[index])))
+        }
+    }
+}
+
+/// A span is finite and does not run backwards.
+#[inline]
+pub fn forward(span: crate::Span) -> Result<()> {
+    if span.duration() >= 0.0 && span.duration().is_finite() {
+        return Ok(());
+    }
+    Err(Error::invalid("span", format!("cannot go from time {} to {}", span.start, span.end)))
+}
+
+/// The tolerances of an adaptive solver can be met.
+pub fn tolerances(relative: f64, absolute: f64) -> Result<()> {
+    that("relative tolerance", relative, "between 1e-14 and 1", (1e-14..=1.0).contains(&relative))?;
+    non_negative("absolute tolerance", absolute)
+}

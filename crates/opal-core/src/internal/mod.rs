@@ -1,0 +1,16 @@
+//! Kernels and checks shared by Opal's own crates. Not part of the API: anything here may change
+//! in any release, which is why the crates pin each other's exact version.
+
+pub mod check;
+mod columns;
+mod factor;
+pub mod moments;
+mod product;
+mod simd;
+pub mod stored;
+
+pub use crate::law::nearest_turn;
+pub use columns::Columns;
+pub use factor::Factoriser;
+pub use product::{add_product, add_scaled, dot, gram, multiply, multiply_packed};
+pub use simd::{specialised, vectorised};

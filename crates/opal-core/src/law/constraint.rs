@@ -1,0 +1,139 @@
+//! Limits on a variable, and the coordinates that keep them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::internal::{check, stored};
+use crate::{Error, Result};
+
+/// What values a variable may take.
+///
+/// With [`Constraint::Log`] and [`Constraint::Logit`] a method estimates a transformed variable,
+/// its *working coordinate*, which can take any value. Process noise and inflation act on working
+/// coordinates; models and reported estimates always see the physical value.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Constraint {
+    /// Values outside `[lower, upper]` are moved to the nearer bound. Either may be infinite.
+    Clamp {
+        /// The least value.
+        #[serde(with = "stored::float")]
+        lower: f64,
+        /// The greatest value.
+        #[serde(with = "stored::float")]
+        upper: f64,
+    },
+    /// Positive, estimated through its logarithm.
+    Log,
+    /// Strictly between two finite bounds, estimated through its logit.
+    Logit {
+        /// The lower bound.
+        lower: f64,
+        /// The upper bound.
+        upper: f64,
+    },
+    /// An angle: members a whole number of periods apart are the same, and are brought together
+    /// before they are averaged. Estimates are not reduced to one period. Declare a sensor that
+    /// reads the angle with [`Problem::periodic_sensor`](crate::Problem::periodic_sensor).
+    Periodic {
+        /// A full turn, such as 360.
+        period: f64,
+    },
+}
+
+impl Constraint {
+    /// Clamping from below only.
+    pub fn at_least(lower: f64) -> Self {
+        Self::Clamp { lower, upper: f64::INFINITY }
+    }
+
+    pub(crate) fn validate(self) -> Result<()> {
+        match self {
+            Self::Clamp { lower, upper }
+                if lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY =>
+            {
+                Ok(())
+            }
+            Self::Logit { lower, upper } if lower < upper && (upper - lower).is_finite() => Ok(()),
+            Self::Clamp { lower, upper } | Self::Logit { lower, upper } => Err(Error::invalid(
+                "bounds",
+                format!("{lower} and {upper} do not enclose a usable range"),
+            )),
+            Self::Log => Ok(()),
+            Self::Periodic { period } => check::positive("period", period),
+        }
+    }
+
+    /// Whether the working coordinate differs from the physical value.
+    pub(crate) fn transforms(self) -> bool {
+        matches!(self, Self::Log | Self::Logit { .. })
+    }
+
+    /// Not finite outside the variable's range.
+    pub(crate) fn to_working(self, value: f64) -> f64 {
+        match self {
+            Self::Log => value.ln(),
+            Self::Logit { lower, upper } => ((value - lower) / (upper - value)).ln(),
+            _ => value,
+        }
+    }
+
+    pub(crate) fn to_physical(self, working: f64) -> f64 {
+        match self {
+            Self::Log => working.exp(),
+            Self::Logit { lower, upper } => {
+                (lower + (upper - lower) / (1.0 + (-working).exp())).min(upper)
+            }
+            _ => working,
+        }
+    }
+
+    /// The derivative of the physical value by the working coordinate.
+    pub(crate) fn slope(self, working: f64) -> f64 {
+        match self {
+            Self::Log => working.exp(),
+            Self::Logit { lower, upper } => (upper - lower) / (2.0 + 2.0 * working.cosh()),
+            _ => 1.0,
+        }
+    }
+
+    /// The physical mean and variance of a working coordinate that is normal.
+    pub(crate) fn normal_moments(self, mean: f64, variance: f64) -> (f64, f64) {
+        match self {
+            Self::Log => {
+                let physical = (mean + 0.5 * variance).exp();
+                (physical, physical * physical * variance.exp_m1())
+            }
+            Self::Logit { .. } => weighted_moments((-80..=80).map(|step| {
+                let score = f64::from(step) / 10.0;
+                (self.to_physical(mean + score * variance.sqrt()), (-0.5 * score * score).exp())
+            })),
+            _ => (mean, variance),
+        }
+    }
+
+    /// The working mean and variance of a physical value that is uniform.
+    pub(crate) fn uniform_moments(self, lower: f64, upper: f64) -> (f64, f64) {
+        if !self.transforms() {
+            return (0.5 * (lower + upper), (upper - lower).powi(2) / 12.0);
+        }
+        // The substitution crowds nodes at the ends, where the transform may be singular.
+        let nodes = (-120..=120).map(|step| {
+            let node = f64::from(step) / 4.0;
+            let value = Self::Logit { lower, upper }.to_physical(node);
+            (self.to_working(value), 1.0 / (1.0 + node.cosh()))
+        });
+        weighted_moments(nodes.filter(|(value, _)| value.is_finite()))
+    }
+}
+
+fn weighted_moments(nodes: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
+    let total: f64 = nodes.clone().map(|(_, weight)| weight).sum();
+    let mean = nodes.clone().map(|(value, weight)| weight * value).sum::<f64>() / total;
+    (mean, nodes.map(|(value, weight)| weight * (value - mean).powi(2)).sum::<f64>() / total)
+}
+
+/// The value a whole number of periods from `value` that is nearest to `reference`.
+pub fn nearest_turn(value: f64, reference: f64, period: f64) -> f64 {
+    value - period * ((value - reference) / period).round()
+}

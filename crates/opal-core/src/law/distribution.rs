@@ -1,0 +1,221 @@
+//! The distributions behind a law, in working coordinates.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Constraint, Layout};
+use crate::internal::{Columns, check, moments};
+use crate::{Covariance, Error, Random, Result};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Distribution {
+    Normal {
+        mean: Vec<f64>,
+        covariance: Covariance,
+    },
+    /// Uniform in the physical values, between these bounds.
+    Uniform {
+        lower: Vec<f64>,
+        upper: Vec<f64>,
+        transform: Option<Constraint>,
+    },
+    /// An ensemble, or particles if there are weights.
+    Points {
+        points: Columns,
+        weights: Option<Vec<f64>>,
+    },
+    /// Independent parts, one after another.
+    Product(Vec<Distribution>),
+}
+
+impl Distribution {
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Normal { mean, .. } => mean.len(),
+            Self::Uniform { lower, .. } => lower.len(),
+            Self::Points { points, .. } => points.rows(),
+            Self::Product(parts) => parts.iter().map(Self::len).sum(),
+        }
+    }
+
+    pub fn validate(&self) -> Result<()> {
+        match self {
+            Self::Normal { mean, covariance } => {
+                check::finite("mean", mean)?;
+                check::size("covariance", mean.len(), covariance.len())
+            }
+            Self::Uniform { lower, upper, transform } => {
+                check::size("upper bounds", lower.len(), upper.len())?;
+                check::finite("lower bounds", lower)?;
+                check::finite("upper bounds", upper)?;
+                lower.iter().zip(upper).try_for_each(|(&lower, &upper)| {
+                    Constraint::Clamp { lower, upper }.validate()?;
+                    let ends = transform
+                        .iter()
+                        .flat_map(|rule| [lower, upper].map(|end| rule.to_working(end)));
+                    let middle =
+                        transform.map_or(0.0, |rule| rule.to_working(0.5 * (lower + upper)));
+                    if ends.into_iter().any(f64::is_nan) || !middle.is_finite() {
+                        let reason =
+                            format!("the range from {lower} to {upper} does not fit inside it");
+                        return Err(Error::invalid("constraint", reason));
+                    }
+                    Ok(())
+                })
+            }
+            Self::Points { points, weights: None } => {
+                check::at_least("number of members", points.cols(), 2)
+            }
+            Self::Points { points, weights: Some(weights) } => {
+                check::size("weights", points.cols(), weights.len())?;
+                check::all_non_negative("weights", weights)?;
+                let sum: f64 = weights.iter().sum();
+                check::that("sum of the weights", sum, "1", (sum - 1.0).abs() < 1e-9)
+            }
+            Self::Product(parts) => parts.iter().try_for_each(Self::validate),
+        }
+    }
+
+    /// Re-expresses a physical distribution in the working coordinates of `rule`.
+    pub fn transform(&mut self, rule: Constraint) -> Result<()> {
+        let working = |value: f64| match rule.to_working(value) {
+            working if working.is_finite() => Ok(working),
+            _ => Err(Error::invalid("constraint", format!("{value} lies outside {rule:?}"))),
+        };
+        match self {
+            Self::Normal { mean, covariance } => {
+                let mut factors = Vec::with_capacity(mean.len());
+                for (index, mean) in mean.iter_mut().enumerate() {
+                    let (centre, variance) = (working(*mean)?, covariance.variance(index));
+                    if rule == Constraint::Log && variance > 0.0 {
+                        let log_variance = (variance / (*mean * *mean)).ln_1p();
+                        factors.push((log_variance / variance).sqrt());
+                        *mean = centre - 0.5 * log_variance;
+                    } else {
+                        factors.push(1.0 / rule.slope(centre));
+                        *mean = centre;
+                    }
+                }
+                *covariance = covariance.rescaled(&factors)?;
+            }
+            Self::Uniform { transform, .. } => *transform = Some(rule),
+            Self::Points { points, .. } => {
+                for value in points.data_mut() {
+                    *value = working(*value)?;
+                }
+            }
+            Self::Product(parts) => parts.iter_mut().try_for_each(|part| part.transform(rule))?,
+        }
+        Ok(())
+    }
+
+    pub fn moments(&self) -> (Vec<f64>, Covariance) {
+        match self {
+            Self::Normal { mean, covariance } => (mean.clone(), covariance.clone()),
+            Self::Uniform { lower, upper, transform } => {
+                let rule = transform.unwrap_or(Constraint::at_least(f64::NEG_INFINITY));
+                let (mean, variances): (Vec<f64>, Vec<f64>) = lower
+                    .iter()
+                    .zip(upper)
+                    .map(|(&lower, &upper)| rule.uniform_moments(lower, upper))
+                    .unzip();
+                (mean, Covariance::from_variances(variances))
+            }
+            Self::Points { points, weights } => {
+                let (mut mean, mut factor) = (vec![0.0; points.rows()], points.clone());
+                moments::mean(points, weights.as_deref(), &mut mean);
+                moments::to_factor(&mut factor, weights.as_deref(), &mean);
+                (mean, Covariance::from_factor(factor))
+            }
+            Self::Product(parts) => {
+                let (means, blocks): (Vec<_>, Vec<_>) = parts.iter().map(Self::moments).unzip();
+                (means.concat(), Covariance::block_diagonal(blocks))
+            }
+        }
+    }
+
+    /// Writes physical means and variances; `layout` covers exactly this distribution.
+    pub fn physical_moments(&self, layout: &Layout, mean: &mut [f64], variances: &mut [f64]) {
+        match self {
+            Self::Normal { mean: working, covariance } => {
+                mean.copy_from_slice(working);
+                variances
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(index, variance)| *variance = covariance.variance(index));
+                layout.normal_moments(mean, variances);
+            }
+            Self::Uniform { lower, upper, .. } => {
+                for index in 0..lower.len() {
+                    mean[index] = 0.5 * (lower[index] + upper[index]);
+                    variances[index] = (upper[index] - lower[index]).powi(2) / 12.0;
+                }
+            }
+            Self::Points { points, weights } => {
+                layout.point_moments(points, weights.as_deref(), mean, variances)
+            }
+            Self::Product(parts) => {
+                let mut start = 0;
+                for part in parts {
+                    let range = start..start + part.len();
+                    start = range.end;
+                    part.physical_moments(
+                        &layout.part(range.clone()),
+                        &mut mean[range.clone()],
+                        &mut variances[range],
+                    );
+                }
+            }
+        }
+    }
+
+    /// Fills the rows of `out` from `start` on with one draw in each column.
+    pub fn draw(&self, random: &Random, out: &mut Columns, start: usize) {
+        let (count, range) = (out.cols(), start..start + self.len());
+        let streams = (0..).map(|member| random.at(start as u64).at(member));
+        let members = out.iter_mut().map(|member| &mut member[range.clone()]).zip(streams);
+        match self {
+            Self::Normal { mean, covariance } => members.for_each(|(member, mut random)| {
+                member.copy_from_slice(mean);
+                covariance.add_sample(1.0, &mut random, member);
+            }),
+            Self::Uniform { lower, upper, transform } => {
+                members.for_each(|(member, mut random)| {
+                    for (index, entry) in member.iter_mut().enumerate() {
+                        let value = lower[index] + (upper[index] - lower[index]) * random.uniform();
+                        *entry = transform
+                            .map_or(value, |rule| rule.to_working(value).clamp(-700.0, 700.0));
+                    }
+                })
+            }
+            Self::Points { points, weights: None } if points.cols() == count => {
+                members
+                    .zip(points.iter())
+                    .for_each(|((member, _), point)| member.copy_from_slice(point));
+            }
+            Self::Points { weights: None, .. } => {
+                let (mean, covariance) = self.moments();
+                Self::Normal { mean, covariance }.draw(random, out, start);
+            }
+            Self::Points { points, weights: Some(weights) } => {
+                let running = weights.iter().scan(0.0, |sum, weight| {
+                    *sum += weight;
+                    Some(*sum)
+                });
+                let cumulative: Vec<f64> = running.collect();
+                members.for_each(|(member, mut random)| {
+                    let level = random.uniform() * cumulative[weights.len() - 1];
+                    member.copy_from_slice(
+                        points.col(cumulative.partition_point(|&sum| sum <= level)),
+                    );
+                });
+            }
+            Self::Product(parts) => {
+                parts.iter().fold(start, |start, part| {
+                    part.draw(random, out, start);
+                    start + part.len()
+                });
+            }
+        }
+    }
+}

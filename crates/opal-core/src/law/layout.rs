@@ -1,0 +1,193 @@
+//! The names and constraints of the entries of a joint vector.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::constraint::{Constraint, nearest_turn};
+use crate::internal::{Columns, check, moments};
+use crate::{Error, Result};
+
+/// Which entries of a joint vector go by which name, and what values they may take.
+///
+/// A name stands for one variable or for a block of them. A layout comes from a [`Law`](crate::Law).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Layout {
+    len: usize,
+    /// Inner names come before the blocks that hold them.
+    names: Vec<(String, Range<usize>)>,
+    constraints: Vec<(Constraint, Range<usize>)>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Layout")]
+struct Stored {
+    len: usize,
+    names: Vec<(String, Range<usize>)>,
+    constraints: Vec<(Constraint, Range<usize>)>,
+}
+
+crate::validated_serde!(Layout, Stored);
+
+impl Layout {
+    pub(super) fn plain(len: usize) -> Self {
+        Self { len, names: Vec::new(), constraints: Vec::new() }
+    }
+
+    pub(super) fn name_variables(&mut self, names: Vec<String>) {
+        self.names.splice(
+            ..0,
+            names.into_iter().enumerate().map(|(index, name)| (name, index..index + 1)),
+        );
+    }
+
+    pub(super) fn constrain(&mut self, constraint: Constraint, range: Range<usize>) {
+        self.constraints.push((constraint, range));
+    }
+
+    pub(super) fn append(&mut self, name: String, block: Self) {
+        let start = self.len;
+        let moved = |range: Range<usize>| range.start + start..range.end + start;
+        self.names.extend(block.names.into_iter().map(|(name, range)| (name, moved(range))));
+        self.constraints
+            .extend(block.constraints.into_iter().map(|(rule, range)| (rule, moved(range))));
+        self.len += block.len;
+        self.names.push((name, start..self.len));
+    }
+
+    /// The constraints of some consecutive variables, counted from the first of them.
+    pub(super) fn part(&self, part: Range<usize>) -> Self {
+        let inside = |index: usize| index.clamp(part.start, part.end) - part.start;
+        let constraints = self
+            .constraints
+            .iter()
+            .map(|(rule, range)| (*rule, inside(range.start)..inside(range.end)));
+        Self { constraints: constraints.collect(), ..Self::plain(part.len()) }
+    }
+
+    pub(super) fn validate(&self) -> Result<()> {
+        let mut seen = HashSet::new();
+        if let Some((name, _)) = self.names.iter().find(|(name, _)| !seen.insert(name)) {
+            return Err(Error::invalid("names", format!("`{name}` is used twice")));
+        }
+        let named = self.names.iter().map(|(_, range)| range);
+        for range in named.chain(self.constraints.iter().map(|(_, range)| range)) {
+            check::indices("end of a block", &[range.end], self.len.saturating_add(1))?;
+            check::indices("start of a block", &[range.start], range.end.saturating_add(1))?;
+        }
+        if self.constraints.windows(2).any(|pair| pair[1].1.start < pair[0].1.end) {
+            return Err(Error::invalid("constraint", "a variable takes only one"));
+        }
+        self.constraints.iter().try_for_each(|(constraint, _)| constraint.validate())
+    }
+
+    /// The number of variables.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no variables.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The entries of a named block or variable.
+    pub fn range(&self, name: &str) -> Result<Range<usize>> {
+        let found = self.names.iter().find(|(known, _)| known == name);
+        found.map(|(_, range)| range.clone()).ok_or_else(|| {
+            let known: Vec<&str> =
+                self.names.iter().take(40).map(|(known, _)| known.as_str()).collect();
+            Error::invalid("name", format!("`{name}` is not among [{}]", known.join(", ")))
+        })
+    }
+
+    /// The position of a named variable.
+    pub fn index(&self, name: &str) -> Result<usize> {
+        let range = self.range(name)?;
+        check::size(&format!("variable `{name}`"), 1, range.len())?;
+        Ok(range.start)
+    }
+
+    /// A variable's own name, or else its place in its block, such as `state[3]`.
+    pub fn name(&self, index: usize) -> String {
+        match self.names.iter().find(|(_, range)| range.contains(&index)) {
+            Some((name, range)) if range.len() == 1 => name.clone(),
+            Some((name, range)) => format!("{name}[{}]", index - range.start),
+            None => format!("x[{index}]"),
+        }
+    }
+
+    /// Each constrained variable with its constraint.
+    pub fn constraints(&self) -> impl Iterator<Item = (usize, Constraint)> {
+        self.constraints.iter().flat_map(|(rule, range)| range.clone().map(|index| (index, *rule)))
+    }
+
+    pub(crate) fn transforms(&self) -> impl Iterator<Item = (usize, Constraint)> {
+        let transforming = self.constraints.iter().filter(|(rule, _)| rule.transforms());
+        transforming.flat_map(|(rule, range)| range.clone().map(|index| (index, *rule)))
+    }
+
+    /// Turns a vector of working coordinates into physical values. Panics if it is too short.
+    pub fn to_physical(&self, vector: &mut [f64]) {
+        self.transforms().for_each(|(index, rule)| vector[index] = rule.to_physical(vector[index]));
+    }
+
+    /// Makes vectors of working coordinates, laid end to end, keep the constraints: clamps them,
+    /// and brings angles within half a period of the first vector's.
+    #[inline]
+    pub fn enforce(&self, vectors: &mut [f64]) {
+        for (constraint, range) in &self.constraints {
+            for index in range.clone() {
+                let mut values = vectors.iter_mut().skip(index).step_by(self.len);
+                match *constraint {
+                    Constraint::Clamp { lower, upper } => {
+                        values.for_each(|value| *value = value.clamp(lower, upper))
+                    }
+                    Constraint::Periodic { period } => {
+                        let first = values.next().map_or(0.0, |first| *first);
+                        values.for_each(|value| *value = nearest_turn(*value, first, period));
+                    }
+                    _ => break,
+                }
+            }
+        }
+    }
+
+    /// Turns the means and variances of normal working coordinates into physical ones.
+    #[doc(hidden)]
+    #[inline]
+    pub fn normal_moments(&self, mean: &mut [f64], variances: &mut [f64]) {
+        for (index, rule) in self.transforms() {
+            (mean[index], variances[index]) = rule.normal_moments(mean[index], variances[index]);
+        }
+    }
+
+    /// Writes the physical means and variances of points given in working coordinates.
+    #[doc(hidden)]
+    pub fn point_moments(
+        &self,
+        points: &Columns,
+        weights: Option<&[f64]>,
+        mean: &mut [f64],
+        variances: &mut [f64],
+    ) {
+        moments::mean(points, weights, mean);
+        moments::variances(points, weights, mean, variances);
+        let count = points.cols() as f64;
+        for (index, rule) in self.transforms() {
+            let first = rule.to_physical(points[(index, 0)]);
+            let (mut offset, mut square) = (0.0, 0.0);
+            for (member, point) in points.iter().enumerate() {
+                let weight = weights.map_or(1.0 / count, |weights| weights[member]);
+                let value = rule.to_physical(point[index]) - first;
+                offset += weight * value;
+                square += weight * value * value;
+            }
+            let unbiased =
+                if weights.is_none() && count > 1.0 { count / (count - 1.0) } else { 1.0 };
+            (mean[index], variances[index]) =
+                (first + offset, unbiased * (square - offset * offset).max(0.0));
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! Probability laws of a joint vector of parameters and state.
+
+mod constraint;
+mod distribution;
+mod layout;
+mod sampling;
+
+use std::sync::Arc;
+
+use faer::Mat;
+use serde::{Deserialize, Serialize};
+
+use crate::internal::stored::Version;
+use crate::internal::{Columns, check};
+use crate::{Covariance, Estimate, Result};
+pub use constraint::Constraint;
+pub use constraint::nearest_turn;
+use distribution::Distribution;
+pub use layout::Layout;
+
+/// What is known about a vector: a distribution, with names and constraints for its entries.
+///
+/// Any law can start any method. Kalman-type and variational methods take its mean and covariance;
+/// ensemble and particle filters draw from it.
+///
+/// ```
+/// use opal_core::{Constraint, Law};
+///
+/// let rates = Law::uniform([0.1, 0.5], [0.4, 2.0])?.constrained(Constraint::Log)?;
+/// let state = Law::independent([20.0], [3.0])?;
+/// let prior = Law::joint([("parameters", rates.named(["birth", "death"])?), ("stock", state)])?;
+/// assert_eq!(prior.layout().index("stock")?, 2);
+/// assert_eq!(prior.mean(), [0.25, 1.25, 20.0]);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Law {
+    format_version: Version<1>,
+    layout: Arc<Layout>,
+    distribution: Distribution,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Law")]
+struct Stored {
+    format_version: Version<1>,
+    layout: Arc<Layout>,
+    distribution: Distribution,
+}
+
+crate::validated_serde!(Law, Stored);
+
+impl Law {
+    fn assemble(layout: Arc<Layout>, distribution: Distribution) -> Self {
+        Self { format_version: Version, layout, distribution }
+    }
+
+    fn plain(distribution: Distribution) -> Result<Self> {
+        Self::assemble(Arc::new(Layout::plain(distribution.len())), distribution).checked()
+    }
+
+    fn checked(self) -> Result<Self> {
+        self.validate()?;
+        Ok(self)
+    }
+
+    fn validate(&self) -> Result<()> {
+        self.distribution.validate()?;
+        self.layout.validate()?;
+        check::size("layout", self.distribution.len(), self.layout.len())
+    }
+
+    /// A vector that is known exactly.
+    pub fn point(value: impl AsRef<[f64]>) -> Result<Self> {
+        Self::normal(value.as_ref(), Covariance::zero(value.as_ref().len()))
+    }
+
+    /// A normal law.
+    pub fn normal(mean: impl AsRef<[f64]>, covariance: Covariance) -> Result<Self> {
+        Self::plain(Distribution::Normal { mean: mean.as_ref().to_vec(), covariance })
+    }
+
+    /// Independent normal variables, by their means and standard deviations.
+    pub fn independent(mean: impl AsRef<[f64]>, std: impl AsRef<[f64]>) -> Result<Self> {
+        check::size("standard deviations", mean.as_ref().len(), std.as_ref().len())?;
+        Self::normal(mean, Covariance::from_std(std)?)
+    }
+
+    /// Independent log-normal variables, estimated through their logarithms.
+    pub fn log_normal(median: impl AsRef<[f64]>, log_std: impl AsRef<[f64]>) -> Result<Self> {
+        check::each("median", median.as_ref(), "positive", |median| median > 0.0)?;
+        let logs: Vec<f64> = median.as_ref().iter().map(|median| median.ln()).collect();
+        let mut law = Self::independent(&logs, log_std)?;
+        Arc::make_mut(&mut law.layout).constrain(Constraint::Log, 0..logs.len());
+        Ok(law)
+    }
+
+    /// Independent uniform variables. Estimates may leave the box unless the law is also
+    /// [`bounded`](Self::bounded).
+    pub fn uniform(lower: impl AsRef<[f64]>, upper: impl AsRef<[f64]>) -> Result<Self> {
+        let (lower, upper) = (lower.as_ref().to_vec(), upper.as_ref().to_vec());
+        Self::plain(Distribution::Uniform { lower, upper, transform: None })
+    }
+
+    /// An ensemble of at least two members. A filter of the same size starts from exactly these;
+    /// one of another size draws from the normal law with their mean and covariance.
+    pub fn ensemble(members: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Result<Self> {
+        Self::plain(Distribution::Points {
+            points: Columns::collect("member", members)?,
+            weights: None,
+        })
+    }
+
+    /// Weighted particles. The weights are divided by their sum.
+    pub fn particles(
+        particles: impl IntoIterator<Item = impl AsRef<[f64]>>,
+        weights: impl AsRef<[f64]>,
+    ) -> Result<Self> {
+        check::all_non_negative("weights", weights.as_ref())?;
+        let sum: f64 = weights.as_ref().iter().sum();
+        check::positive("sum of the weights", sum)?;
+        let weights = Some(weights.as_ref().iter().map(|weight| weight / sum).collect());
+        Self::plain(Distribution::Points {
+            points: Columns::collect("particle", particles)?,
+            weights,
+        })
+    }
+
+    /// Independent laws laid end to end as named blocks. By convention parameters come first.
+    pub fn joint(blocks: impl IntoIterator<Item = (impl Into<String>, Law)>) -> Result<Self> {
+        let (mut layout, mut parts) = (Layout::plain(0), Vec::new());
+        for (name, law) in blocks {
+            layout.append(name.into(), Arc::unwrap_or_clone(law.layout));
+            parts.push(law.distribution);
+        }
+        Self::assemble(Arc::new(layout), Distribution::Product(parts)).checked()
+    }
+
+    /// Gives each variable a name.
+    pub fn named(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
+        let names: Vec<String> = names.into_iter().map(Into::into).collect();
+        check::size("names", self.len(), names.len())?;
+        Arc::make_mut(&mut self.layout).name_variables(names);
+        self.checked()
+    }
+
+    /// Puts one constraint on every variable; constrain blocks before joining them.
+    ///
+    /// A normal law under [`Constraint::Log`] becomes the log-normal one with the same means and
+    /// variances. Under [`Constraint::Logit`] its mean becomes the median, and its covariance is
+    /// carried over to first order. Other laws keep their physical distribution.
+    pub fn constrained(mut self, constraint: Constraint) -> Result<Self> {
+        let len = self.len();
+        Arc::make_mut(&mut self.layout).constrain(constraint, 0..len);
+        self.layout.validate()?;
+        if constraint.transforms() {
+            self.distribution.transform(constraint)?;
+        }
+        self.checked()
+    }
+
+    /// Clamps each variable to its own bounds.
+    pub fn bounded(mut self, lower: impl AsRef<[f64]>, upper: impl AsRef<[f64]>) -> Result<Self> {
+        check::size("lower bounds", self.len(), lower.as_ref().len())?;
+        check::size("upper bounds", self.len(), upper.as_ref().len())?;
+        let layout = Arc::make_mut(&mut self.layout);
+        for (index, (&lower, &upper)) in lower.as_ref().iter().zip(upper.as_ref()).enumerate() {
+            layout.constrain(Constraint::Clamp { lower, upper }, index..index + 1);
+        }
+        self.checked()
+    }
+
+    /// A normal law of working coordinates, with this law's names and constraints: how a method
+    /// reports its estimate.
+    pub fn with_working_normal(&self, mean: Vec<f64>, covariance: Covariance) -> Result<Self> {
+        Self::assemble(self.layout.clone(), Distribution::Normal { mean, covariance }).checked()
+    }
+
+    /// Members or particles in working coordinates, with this law's names and constraints.
+    #[doc(hidden)]
+    pub fn with_working_points(&self, points: Columns, weights: Option<Vec<f64>>) -> Result<Self> {
+        Self::assemble(self.layout.clone(), Distribution::Points { points, weights }).checked()
+    }
+
+    /// The number of variables.
+    pub fn len(&self) -> usize {
+        self.layout.len()
+    }
+
+    /// Whether there are no variables.
+    pub fn is_empty(&self) -> bool {
+        self.layout.is_empty()
+    }
+
+    /// The names and constraints.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// The mean of each variable. A normal law's moments take no account of clamping.
+    pub fn mean(&self) -> Vec<f64> {
+        self.mean_and_std().0
+    }
+
+    /// The standard deviation of each variable.
+    pub fn std(&self) -> Vec<f64> {
+        self.mean_and_std().1
+    }
+
+    /// The covariance. Log- and logit-transformed variables have their exact variances and the
+    /// correlations of their working coordinates.
+    pub fn covariance(&self) -> Result<Covariance> {
+        let (covariance, std) = (self.working_moments().1, self.std());
+        let mut factors = vec![1.0; self.len()];
+        for (index, _) in self.layout.transforms().filter(|(index, _)| std[*index] > 0.0) {
+            factors[index] = std[index] / covariance.variance(index).sqrt();
+        }
+        covariance.rescaled(&factors)
+    }
+
+    /// The mean and covariance of the working coordinates (see [`Constraint`]).
+    pub fn working_moments(&self) -> (Vec<f64>, Covariance) {
+        self.distribution.moments()
+    }
+
+    /// The members or particles, one in each column, if the law consists of such.
+    pub fn members(&self) -> Option<Mat<f64>> {
+        self.working_points().map(|(points, _)| self.physical(points.clone()))
+    }
+
+    /// The weights, if the law consists of particles.
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.working_points()?.1
+    }
+
+    /// The members and weights, in working coordinates.
+    #[doc(hidden)]
+    pub fn working_points(&self) -> Option<(&Columns, Option<&[f64]>)> {
+        match &self.distribution {
+            Distribution::Points { points, weights } => Some((points, weights.as_deref())),
+            _ => None,
+        }
+    }
+
+    fn physical(&self, mut points: Columns) -> Mat<f64> {
+        points.iter_mut().for_each(|point| self.layout.to_physical(point));
+        points.view().to_owned()
+    }
+}
+
+impl Estimate for Law {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn write_moments(&self, mean: &mut [f64], std: &mut [f64]) {
+        self.distribution.physical_moments(&self.layout, mean, std);
+        std.iter_mut().for_each(|variance| *variance = variance.sqrt());
+    }
+
+    fn law(&self) -> Result<Law> {
+        Ok(self.clone())
+    }
+}

@@ -1,0 +1,123 @@
+//! Approximate derivatives for a model that has none.
+
+use super::{Batch, Model, Span, Tangent, Workspace};
+use crate::Result;
+use crate::internal::{add_scaled, check};
+
+/// Gives a model a derivative by central differences, at two runs for each direction.
+///
+/// A step along a direction is as long as it can be while no variable moves by more than a small
+/// share of its scale: the larger of its own size and its largest entry in any direction. The
+/// result therefore does not depend on units.
+///
+/// ```
+/// use opal_core::{FiniteDifferences, Function, Model};
+///
+/// let square = Function::new(1, 1, |_, x, y| Ok(y[0] = x[0] * x[0]));
+/// assert!(square.tangent().is_none());
+/// assert!(FiniteDifferences::new(square).tangent().is_some());
+/// ```
+#[derive(Clone, Debug)]
+pub struct FiniteDifferences<M> {
+    model: M,
+    relative_step: f64,
+}
+
+#[derive(Default)]
+struct Scratch {
+    scales: Vec<f64>,
+    moved: Vec<f64>,
+    behind: Vec<f64>,
+}
+
+impl<M: Model> FiniteDifferences<M> {
+    /// Differences with a relative step of 1e-5, which suits a model computed to full precision.
+    pub fn new(model: M) -> Self {
+        Self { model, relative_step: 1e-5 }
+    }
+
+    /// Sets the relative step. The best is near the cube root of the model's relative error.
+    pub fn relative_step(self, relative_step: f64) -> Result<Self> {
+        check::positive("relative step", relative_step)?;
+        Ok(Self { relative_step, ..self })
+    }
+}
+
+impl<M: Model> Model for FiniteDifferences<M> {
+    fn input_len(&self) -> usize {
+        self.model.input_len()
+    }
+
+    fn output_len(&self) -> usize {
+        self.model.output_len()
+    }
+
+    fn apply(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        self.model.apply(span, input, output, work)
+    }
+
+    fn apply_batch(&self, span: Span, batch: &mut Batch<'_>, work: &mut Workspace) -> Result<()> {
+        self.model.apply_batch(span, batch, work)
+    }
+
+    fn batch_size(&self) -> usize {
+        self.model.batch_size()
+    }
+
+    fn tangent(&self) -> Option<&dyn Tangent> {
+        Some(self)
+    }
+}
+
+impl<M: Model> Tangent for FiniteDifferences<M> {
+    fn apply_tangent(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        directions: &[f64],
+        images: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        let (Scratch { scales, moved, behind }, work) = work.split();
+        self.model.apply(span, input, output, work)?;
+        let directions = directions.chunks_exact(input.len().max(1));
+        scales.clear();
+        scales.extend(input.iter().map(|value| value.abs()));
+        for direction in directions.clone() {
+            scales
+                .iter_mut()
+                .zip(direction)
+                .for_each(|(scale, entry)| *scale = scale.max(entry.abs()));
+        }
+        behind.resize(output.len(), 0.0);
+        for (direction, image) in directions.zip(images.chunks_exact_mut(output.len().max(1))) {
+            // `max` passes over the NaN of a variable that is zero and does not move.
+            let reach = direction
+                .iter()
+                .zip(&*scales)
+                .fold(0.0, |most: f64, (entry, scale)| most.max(entry.abs() / scale));
+            if reach == 0.0 {
+                image.fill(0.0);
+                continue;
+            }
+            let step = self.relative_step / reach;
+            for (step, side) in [(step, &mut *image), (-step, &mut *behind)] {
+                input.clone_into(moved);
+                add_scaled(moved, step, direction);
+                self.model.apply(span, moved, side, work)?;
+            }
+            image
+                .iter_mut()
+                .zip(&*behind)
+                .for_each(|(ahead, behind)| *ahead = (*ahead - behind) / (2.0 * step));
+        }
+        Ok(())
+    }
+}

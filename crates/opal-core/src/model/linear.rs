@@ -1,0 +1,211 @@
+//! Matrices as models.
+
+use std::sync::Arc;
+
+use faer::sparse::linalg::matmul::sparse_dense_matmul;
+use faer::sparse::{SparseColMat, Triplet};
+use faer::{Accum, MatMut, MatRef, Par};
+
+use super::{Batch, Model, Span, Tangent, Workspace};
+use crate::internal::{Columns, add_scaled, check, multiply_packed};
+use crate::{Error, Result};
+
+type FillMatrix = dyn Fn(Span, MatMut<'_, f64>) + Send + Sync;
+type FillVector = dyn Fn(Span, &mut [f64]) + Send + Sync;
+
+#[derive(Clone)]
+enum Matrix {
+    Zero,
+    Identity,
+    Selection(Vec<usize>),
+    Dense(Columns),
+    Sparse(SparseColMat<usize, f64>),
+    Varying(Arc<FillMatrix>),
+}
+
+/// The model `output = matrix * input + known input`, with its exact derivatives.
+///
+/// ```
+/// use opal_core::{Linear, Model, Span};
+///
+/// // Height and speed of a falling body, over any span.
+/// let fall = Linear::varying(2, 2, |span, mut matrix| {
+///     (matrix[(0, 0)], matrix[(0, 1)], matrix[(1, 1)]) = (1.0, span.duration(), 1.0);
+/// })
+/// .with_input(|span, added| {
+///     added.copy_from_slice(&[-5.0 * span.duration().powi(2), -10.0 * span.duration()]);
+/// });
+/// assert_eq!(fall.call(Span::new(0.0, 2.0), &[100.0, 0.0])?, [80.0, -20.0]);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Linear {
+    input_len: usize,
+    output_len: usize,
+    matrix: Matrix,
+    known_input: Option<Arc<FillVector>>,
+}
+
+impl Linear {
+    fn new(input_len: usize, output_len: usize, matrix: Matrix) -> Self {
+        Self { input_len, output_len, matrix, known_input: None }
+    }
+
+    /// Leaves `len` values as they are.
+    pub fn identity(len: usize) -> Self {
+        Self::new(len, len, Matrix::Identity)
+    }
+
+    /// Sends every input to zero.
+    pub fn zero(input_len: usize, output_len: usize) -> Self {
+        Self::new(input_len, output_len, Matrix::Zero)
+    }
+
+    /// Picks some of `input_len` values: the usual observation operator.
+    pub fn selection(input_len: usize, indices: impl IntoIterator<Item = usize>) -> Result<Self> {
+        let indices: Vec<usize> = indices.into_iter().collect();
+        check::indices("selected index", &indices, input_len)?;
+        Ok(Self::new(input_len, indices.len(), Matrix::Selection(indices)))
+    }
+
+    /// A full matrix, row by row.
+    pub fn dense(rows: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Result<Self> {
+        Self::from_matrix(Columns::collect("matrix, row", rows)?.view().transpose())
+    }
+
+    /// A full faer matrix.
+    pub fn from_matrix(matrix: MatRef<'_, f64>) -> Result<Self> {
+        let matrix = Columns::from_view(matrix);
+        check::finite("matrix", matrix.data())?;
+        Ok(Self::new(matrix.cols(), matrix.rows(), Matrix::Dense(matrix)))
+    }
+
+    /// A sparse matrix of `(row, column, value)` entries. Entries at one place add up.
+    pub fn sparse(
+        input_len: usize,
+        output_len: usize,
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
+        let checked = entries.into_iter().map(|(row, col, value)| {
+            check::indices("row", &[row], output_len)?;
+            check::indices("column", &[col], input_len)?;
+            check::that("matrix entry", value, "finite", value.is_finite())?;
+            Ok(Triplet::new(row, col, value))
+        });
+        let triplets = checked.collect::<Result<Vec<_>>>()?;
+        let matrix = SparseColMat::try_new_from_triplets(output_len, input_len, &triplets)
+            .map_err(|cause| Error::invalid("sparse matrix", cause))?;
+        Ok(Self::new(input_len, output_len, Matrix::Sparse(matrix)))
+    }
+
+    /// A matrix that depends on time. `fill` is handed zeros, with a row for each output.
+    pub fn varying(
+        input_len: usize,
+        output_len: usize,
+        fill: impl Fn(Span, MatMut<'_, f64>) + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(input_len, output_len, Matrix::Varying(Arc::new(fill)))
+    }
+
+    /// Sets the known input, such as a control, that is added to the output. `fill` is handed zeros.
+    pub fn with_input(self, fill: impl Fn(Span, &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self { known_input: Some(Arc::new(fill)), ..self }
+    }
+
+    #[inline]
+    fn multiply(&self, span: Span, inputs: &[f64], outputs: &mut [f64], work: &mut Workspace) {
+        let (rows, cols) = (self.output_len, self.input_len);
+        match &self.matrix {
+            _ if outputs.is_empty() => {}
+            Matrix::Zero => outputs.fill(0.0),
+            Matrix::Identity => outputs.copy_from_slice(inputs),
+            Matrix::Selection(indices) => {
+                for (input, output) in inputs.chunks(cols).zip(outputs.chunks_mut(rows)) {
+                    output
+                        .iter_mut()
+                        .zip(indices)
+                        .for_each(|(output, &index)| *output = input[index]);
+                }
+            }
+            Matrix::Dense(matrix) => multiply_packed(outputs, matrix.data(), inputs, rows, cols),
+            Matrix::Sparse(matrix) => {
+                let count = outputs.len() / rows;
+                let outputs = MatMut::from_column_major_slice_mut(outputs, rows, count);
+                let inputs = MatRef::from_column_major_slice(inputs, cols, count);
+                sparse_dense_matmul(
+                    outputs,
+                    Accum::Replace,
+                    matrix.as_ref(),
+                    inputs,
+                    1.0,
+                    Par::Seq,
+                );
+            }
+            Matrix::Varying(fill) => {
+                let matrix: &mut Columns = work.get();
+                matrix.reset(rows, cols);
+                fill(span, matrix.view_mut());
+                multiply_packed(outputs, matrix.data(), inputs, rows, cols);
+            }
+        }
+    }
+}
+
+impl Model for Linear {
+    fn input_len(&self) -> usize {
+        self.input_len
+    }
+
+    fn output_len(&self) -> usize {
+        self.output_len
+    }
+
+    /// Also takes several members laid end to end.
+    #[inline]
+    fn apply(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        self.multiply(span, input, output, work);
+        if let Some(fill) = &self.known_input {
+            let added: &mut Columns = work.get();
+            added.reset(self.output_len, 1);
+            fill(span, added.data_mut());
+            output
+                .chunks_mut(self.output_len.max(1))
+                .for_each(|output| add_scaled(output, 1.0, added.data()));
+        }
+        Ok(())
+    }
+
+    fn apply_batch(&self, span: Span, batch: &mut Batch<'_>, work: &mut Workspace) -> Result<()> {
+        let (inputs, outputs) = batch.members();
+        self.apply(span, inputs, outputs, work)
+    }
+
+    fn batch_size(&self) -> usize {
+        64
+    }
+
+    fn tangent(&self) -> Option<&dyn Tangent> {
+        Some(self)
+    }
+}
+
+impl Tangent for Linear {
+    fn apply_tangent(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        directions: &[f64],
+        images: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        self.multiply(span, directions, images, work);
+        self.apply(span, input, output, work)
+    }
+}

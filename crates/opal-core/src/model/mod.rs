@@ -1,0 +1,171 @@
+//! The one trait for transitions and observation operators.
+
+mod batch;
+mod differences;
+mod function;
+mod linear;
+mod propagator;
+mod transformed;
+mod workspace;
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::internal::check;
+pub use batch::Batch;
+pub use differences::FiniteDifferences;
+pub use function::Function;
+pub use linear::Linear;
+pub use propagator::Propagator;
+pub(crate) use transformed::Transformed;
+pub use workspace::Workspace;
+
+/// The times between which a transition acts. For an observation operator the two are equal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Span {
+    /// The time of the input.
+    pub start: f64,
+    /// The time of the output.
+    pub end: f64,
+}
+
+impl Span {
+    /// From `start` to `end`.
+    pub fn new(start: f64, end: f64) -> Self {
+        Self { start, end }
+    }
+
+    /// One instant.
+    pub fn at(time: f64) -> Self {
+        Self::new(time, time)
+    }
+
+    /// The time that passes.
+    pub fn duration(self) -> f64 {
+        self.end - self.start
+    }
+}
+
+/// A map from one vector to another: a step of a system, or what its sensors read.
+///
+/// A transition acts on the joint vector of parameters and state, and copies the parameters to its
+/// output. That vector holds everything a step depends on. Check an implementation with
+/// [`Conformance`](crate::conformance::Conformance).
+///
+/// ```
+/// use opal_core::{Model, Result, Span, Workspace};
+///
+/// /// An amount that decays at an unknown rate.
+/// struct Decay;
+///
+/// impl Model for Decay {
+///     fn input_len(&self) -> usize { 2 }
+///     fn output_len(&self) -> usize { 2 }
+///
+///     fn apply(&self, span: Span, input: &[f64], output: &mut [f64], _: &mut Workspace) -> Result<()> {
+///         let (rate, amount) = (input[0], input[1]);
+///         output.copy_from_slice(&[rate, amount * (-rate * span.duration()).exp()]);
+///         Ok(())
+///     }
+/// }
+///
+/// assert_eq!(Decay.call(Span::new(0.0, 2.0), &[0.5, 1.0])?, [0.5, (-1.0_f64).exp()]);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+pub trait Model: Send + Sync {
+    /// The length of an input.
+    fn input_len(&self) -> usize;
+
+    /// The length of an output.
+    fn output_len(&self) -> usize;
+
+    /// Overwrites `output` with the image of `input`. Callers pass slices of the stated lengths.
+    ///
+    /// An error means that this one member failed; ensemble methods replace it and go on.
+    fn apply(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()>;
+
+    /// Applies the model to a block of members. Override it to share work between them.
+    ///
+    /// A member's failure goes to [`Batch::fail`]. A returned error stops the run.
+    fn apply_batch(&self, span: Span, batch: &mut Batch<'_>, work: &mut Workspace) -> Result<()> {
+        for member in 0..batch.len() {
+            let (input, output) = batch.member(member);
+            if let Err(cause) = self.apply(span, input, output, work) {
+                batch.fail(member, cause);
+            }
+        }
+        Ok(())
+    }
+
+    /// How many members are best advanced together. An ensemble is split between threads at
+    /// multiples of this; `usize::MAX` keeps it whole, on the calling thread.
+    fn batch_size(&self) -> usize {
+        1
+    }
+
+    /// The model's derivative, if it has one.
+    fn tangent(&self) -> Option<&dyn Tangent> {
+        None
+    }
+
+    /// The image of one input, with its length checked. Unlike [`Model::apply`] it allocates.
+    fn call(&self, span: Span, input: &[f64]) -> Result<Vec<f64>> {
+        check::size("model input", self.input_len(), input.len())?;
+        let mut output = vec![0.0; self.output_len()];
+        self.apply(span, input, &mut output, &mut Workspace::default())?;
+        Ok(output)
+    }
+}
+
+/// The derivative of a [`Model`], as products of its Jacobian with vectors.
+pub trait Tangent {
+    /// Writes the model's `output`, and the Jacobian at `input` times each of `directions` to
+    /// `images`. Both hold their vectors end to end, and may hold none.
+    fn apply_tangent(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        directions: &[f64],
+        images: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()>;
+}
+
+macro_rules! forward_model {
+    ($($pointer:ty),*) => {$(
+        impl<M: Model + ?Sized> Model for $pointer {
+            fn input_len(&self) -> usize {
+                (**self).input_len()
+            }
+
+            fn output_len(&self) -> usize {
+                (**self).output_len()
+            }
+
+            fn apply(&self, span: Span, input: &[f64], output: &mut [f64], work: &mut Workspace) -> Result<()> {
+                (**self).apply(span, input, output, work)
+            }
+
+            fn apply_batch(&self, span: Span, batch: &mut Batch<'_>, work: &mut Workspace) -> Result<()> {
+                (**self).apply_batch(span, batch, work)
+            }
+
+            fn batch_size(&self) -> usize {
+                (**self).batch_size()
+            }
+
+            fn tangent(&self) -> Option<&dyn Tangent> {
+                (**self).tangent()
+            }
+        }
+    )*};
+}
+
+forward_model!(&M, Box<M>, Arc<M>);

@@ -1,0 +1,126 @@
+//! A model of physical values, seen in working coordinates.
+
+use std::sync::Arc;
+
+use super::{Batch, Model, Span, Tangent, Workspace};
+use crate::{Constraint, Layout, Result};
+
+pub(crate) struct Transformed {
+    model: Arc<dyn Model>,
+    transforms: Vec<(usize, Constraint)>,
+    /// How many of the transforms the output has too: all for a transition, none for an operator.
+    returned: usize,
+}
+
+#[derive(Default)]
+struct Scratch {
+    inputs: Vec<f64>,
+    directions: Vec<f64>,
+}
+
+impl Transformed {
+    pub fn transition(model: &Arc<dyn Model>, layout: &Layout) -> Arc<dyn Model> {
+        Self::wrap(model, layout, layout.transforms().count())
+    }
+
+    pub fn operator(model: &Arc<dyn Model>, layout: &Layout) -> Arc<dyn Model> {
+        Self::wrap(model, layout, 0)
+    }
+
+    fn wrap(model: &Arc<dyn Model>, layout: &Layout, returned: usize) -> Arc<dyn Model> {
+        let (model, transforms) = (model.clone(), layout.transforms().collect::<Vec<_>>());
+        if transforms.is_empty() { model } else { Arc::new(Self { model, transforms, returned }) }
+    }
+
+    fn enter(&self, working: &[f64], physical: &mut Vec<f64>) {
+        working.clone_into(physical);
+        for member in physical.chunks_exact_mut(self.input_len()) {
+            self.transforms
+                .iter()
+                .for_each(|&(index, rule)| member[index] = rule.to_physical(member[index]));
+        }
+    }
+
+    /// A value outside its range comes out as NaN, which counts as a failure of that member.
+    fn leave(&self, working: &[f64], physical: &[f64], outputs: &mut [f64]) {
+        for &(index, rule) in &self.transforms[..self.returned] {
+            for place in (index..outputs.len()).step_by(self.input_len()) {
+                // A parameter keeps its coordinate: near a bound the round trip would lose it.
+                let unchanged = outputs[place] == physical[place];
+                outputs[place] =
+                    if unchanged { working[place] } else { rule.to_working(outputs[place]) };
+            }
+        }
+    }
+}
+
+impl Model for Transformed {
+    fn input_len(&self) -> usize {
+        self.model.input_len()
+    }
+
+    fn output_len(&self) -> usize {
+        self.model.output_len()
+    }
+
+    fn apply(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        let (Scratch { inputs, .. }, work) = work.split();
+        self.enter(input, inputs);
+        self.model.apply(span, inputs, output, work)?;
+        self.leave(input, inputs, output);
+        Ok(())
+    }
+
+    fn apply_batch(&self, span: Span, batch: &mut Batch<'_>, work: &mut Workspace) -> Result<()> {
+        let (Scratch { inputs, .. }, work) = work.split();
+        self.enter(batch.members().0, inputs);
+        self.model.apply_batch(span, &mut batch.with_inputs(inputs), work)?;
+        let (working, outputs) = batch.members();
+        self.leave(working, inputs, outputs);
+        Ok(())
+    }
+
+    fn batch_size(&self) -> usize {
+        self.model.batch_size()
+    }
+
+    fn tangent(&self) -> Option<&dyn Tangent> {
+        self.model.tangent().and(Some(self))
+    }
+}
+
+impl Tangent for Transformed {
+    fn apply_tangent(
+        &self,
+        span: Span,
+        input: &[f64],
+        output: &mut [f64],
+        directions: &[f64],
+        images: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        let tangent = self.model.tangent().expect("offered only if the inner model has one");
+        let (scratch, work) = work.split::<Scratch>();
+        self.enter(input, &mut scratch.inputs);
+        directions.clone_into(&mut scratch.directions);
+        for &(index, rule) in &self.transforms {
+            scale_row(&mut scratch.directions, index, input.len(), rule.slope(input[index]));
+        }
+        tangent.apply_tangent(span, &scratch.inputs, output, &scratch.directions, images, work)?;
+        self.leave(input, &scratch.inputs, output);
+        for &(index, rule) in &self.transforms[..self.returned] {
+            scale_row(images, index, output.len(), 1.0 / rule.slope(output[index]));
+        }
+        Ok(())
+    }
+}
+
+fn scale_row(vectors: &mut [f64], row: usize, len: usize, factor: f64) {
+    vectors.iter_mut().skip(row).step_by(len).for_each(|entry| *entry *= factor);
+}

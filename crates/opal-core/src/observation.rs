@@ -1,0 +1,118 @@
+//! What was measured at one time.
+
+use crate::internal::check;
+use crate::{Covariance, Error, Result};
+
+/// The readings of some sensors at one time, and their noise. NaN marks a missing reading.
+///
+/// A sensor is an output of the problem's observation operator.
+///
+/// ```
+/// use opal_core::{Covariance, Observation};
+///
+/// let both = Observation::new(0.5, [2.0, f64::NAN], Covariance::from_std([0.1, 0.3])?)?;
+/// let third = Observation::new(0.8, [7.0], Covariance::scalar(1, 0.04)?)?.from_sensors([2])?;
+/// assert_eq!((both.sensor(1), third.sensor(0)), (1, 2));
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Observation {
+    time: f64,
+    values: Vec<f64>,
+    sensors: Option<Vec<usize>>,
+    noise: Covariance,
+}
+
+impl Observation {
+    /// A value for every sensor, in order. The noise may be singular.
+    pub fn new(time: f64, values: impl AsRef<[f64]>, noise: Covariance) -> Result<Self> {
+        let values = values.as_ref();
+        check::that("time of an observation", time, "finite", time.is_finite())?;
+        if noise.len() != values.len() || values.iter().any(|value| value.is_infinite()) {
+            check::size(
+                &format!("noise of the observation at time {time}"),
+                values.len(),
+                noise.len(),
+            )?;
+            check::each(
+                &format!("observation at time {time}"),
+                values,
+                "finite or NaN",
+                |value| !value.is_infinite(),
+            )?;
+        }
+        Ok(Self { time, values: values.to_vec(), sensors: None, noise })
+    }
+
+    /// No readings: a time at which an estimate is wanted all the same.
+    pub fn empty(time: f64) -> Result<Self> {
+        Self::new(time, [], Covariance::zero(0))?.from_sensors([])
+    }
+
+    /// One observation for each time and row of values, all with the same noise.
+    pub fn series(
+        times: impl AsRef<[f64]>,
+        rows: impl IntoIterator<Item = impl AsRef<[f64]>>,
+        noise: &Covariance,
+    ) -> Result<Vec<Self>> {
+        let (times, mut rows) = (times.as_ref(), rows.into_iter());
+        let series =
+            times.iter().zip(&mut rows).map(|(&time, row)| Self::new(time, row, noise.clone()));
+        let series = series.collect::<Result<Vec<_>>>()?;
+        check::size("rows of values", times.len(), series.len() + rows.count())?;
+        Ok(series)
+    }
+
+    /// Says which sensor gave each value, when not all of them report. A sensor may repeat.
+    pub fn from_sensors(self, sensors: impl IntoIterator<Item = usize>) -> Result<Self> {
+        let sensors: Vec<usize> = sensors.into_iter().collect();
+        check::size("sensors", self.values.len(), sensors.len())?;
+        Ok(Self { sensors: Some(sensors), ..self })
+    }
+
+    /// The same readings with another noise.
+    pub fn with_noise(self, noise: Covariance) -> Result<Self> {
+        check::size("noise", self.values.len(), noise.len())?;
+        Ok(Self { noise, ..self })
+    }
+
+    /// When the readings were taken.
+    #[inline]
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// The readings.
+    #[inline]
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The sensor that gave the value at `entry`. Panics if there is no such entry.
+    #[inline]
+    pub fn sensor(&self, entry: usize) -> usize {
+        assert!(entry < self.values.len(), "no entry {entry} among {} values", self.values.len());
+        self.sensors.as_ref().map_or(entry, |sensors| sensors[entry])
+    }
+
+    /// The covariance of the values' errors.
+    #[inline]
+    pub fn noise(&self) -> &Covariance {
+        &self.noise
+    }
+
+    /// Checks that the readings fit an operator with `count` sensors.
+    #[inline]
+    pub fn check_sensors(&self, count: usize) -> Result<()> {
+        let argument = || format!("observation at time {}", self.time);
+        match &self.sensors {
+            None if self.values.len() != count => {
+                Err(Error::size(argument(), count, self.values.len()))
+            }
+            Some(sensors) if sensors.iter().any(|&sensor| sensor >= count) => {
+                check::indices(&format!("sensor of the {}", argument()), sensors, count)
+            }
+            _ => Ok(()),
+        }
+    }
+}

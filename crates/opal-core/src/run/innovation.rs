@@ -1,0 +1,75 @@
+//! How readings compared with their prediction.
+
+use serde::{Deserialize, Serialize};
+
+use crate::internal::stored;
+
+/// What became of one reading.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// It was assimilated.
+    Used,
+    /// It was NaN.
+    Missing,
+    /// It was left out, for this reason.
+    Rejected(std::sync::Arc<str>),
+}
+
+/// One reading beside its prediction.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Residual {
+    /// The sensor.
+    pub sensor: usize,
+    /// The reading; for an angle, moved by whole turns to lie nearest the prediction.
+    #[serde(with = "stored::float")]
+    pub observed: f64,
+    /// The mean of the forecast reading.
+    #[serde(with = "stored::float")]
+    pub predicted: f64,
+    /// The expected deviation between the two: the forecast's spread and the noise together.
+    #[serde(with = "stored::float")]
+    pub std: f64,
+    /// Whether the reading was used.
+    pub status: Status,
+}
+
+impl Residual {
+    /// A reading that was used, or is missing if it is NaN.
+    #[inline]
+    pub fn new(sensor: usize, observed: f64, predicted: f64, std: f64) -> Self {
+        let status = if observed.is_nan() { Status::Missing } else { Status::Used };
+        Self { sensor, observed, predicted, std, status }
+    }
+
+    /// The reading minus its prediction.
+    #[inline]
+    pub fn value(&self) -> f64 {
+        self.observed - self.predicted
+    }
+
+    /// [`Self::value`] in expected deviations: standard normal if the method is well tuned.
+    pub fn standardised(&self) -> f64 {
+        self.value() / self.std
+    }
+}
+
+/// How one observation compared with the forecast.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Innovation {
+    /// The observation's time.
+    pub time: f64,
+    /// One for each of the observation's values.
+    pub residuals: Vec<Residual>,
+    /// The logarithm of the used readings' density, given all earlier ones.
+    #[serde(with = "stored::float")]
+    pub log_likelihood: f64,
+    /// The normalised innovation squared (NIS), noise included.
+    #[serde(with = "stored::float")]
+    pub normalised_square: f64,
+    /// What the NIS should be on average: the number of used readings that were not already certain.
+    pub degrees_of_freedom: usize,
+}

@@ -1,0 +1,106 @@
+//! The assimilation loop, and what it reports.
+
+mod innovation;
+mod observer;
+mod results;
+mod snapshot;
+mod track;
+mod warning;
+
+use crate::{Error, Law, Layout, Observation, Problem, Result};
+pub use innovation::{Innovation, Residual, Status};
+pub use observer::{Cycle, Observer};
+pub use results::{History, Results};
+pub use snapshot::Snapshot;
+pub use track::Track;
+pub use warning::{Notice, Warning};
+
+/// What a method believes about the joint vector at one time.
+pub trait Estimate {
+    /// The names and constraints.
+    fn layout(&self) -> &Layout;
+
+    /// Writes each variable's physical mean and standard deviation, without allocating. Both slices
+    /// have the layout's length.
+    fn write_moments(&self, mean: &mut [f64], std: &mut [f64]);
+
+    /// The whole law.
+    fn law(&self) -> Result<Law>;
+
+    /// Each variable's physical mean and standard deviation.
+    fn mean_and_std(&self) -> (Vec<f64>, Vec<f64>) {
+        let (mut mean, mut std) = (vec![0.0; self.layout().len()], vec![0.0; self.layout().len()]);
+        self.write_moments(&mut mean, &mut std);
+        (mean, std)
+    }
+}
+
+/// A data assimilation method at work on a [`Problem`].
+pub trait Method {
+    /// The problem.
+    fn problem(&self) -> &Problem;
+
+    /// The time that has been reached.
+    fn time(&self) -> f64;
+
+    /// Assimilates at least the first of `remaining`, which is not empty, tells `observer` of each
+    /// observation taken, and returns how many that were: one for a filter, a window for 4D-Var.
+    fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize>;
+
+    /// Everything needed to go on from here in another process.
+    fn snapshot(&self) -> Snapshot;
+
+    /// Goes on from a snapshot of a method that was built in the same way. The run then gives the
+    /// same bytes as one that never stopped.
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()>;
+
+    /// Assimilates `observations` in order, and keeps the mean and deviation at each.
+    fn run(&mut self, observations: &[Observation]) -> Result<Results>
+    where
+        Self: Sized,
+    {
+        let mut results = Results::new(History::Moments);
+        self.run_with(observations, &mut results)?;
+        Ok(results)
+    }
+
+    /// Assimilates `observations` in order, and keeps only what `observer` keeps. Their sizes and
+    /// times are checked before anything changes.
+    fn run_with(&mut self, observations: &[Observation], observer: &mut dyn Observer) -> Result<()>
+    where
+        Self: Sized,
+    {
+        self.problem().check(self.time(), observations)?;
+        let mut done = 0;
+        while done < observations.len() {
+            match self.advance(&observations[done..], observer)? {
+                0 => return Err(Error::failed("the method took no observation").at(self.time())),
+                taken => done += taken,
+            }
+            observer.progress(done, self)?;
+        }
+        Ok(())
+    }
+}
+
+impl<M: Method + ?Sized> Method for Box<M> {
+    fn problem(&self) -> &Problem {
+        (**self).problem()
+    }
+
+    fn time(&self) -> f64 {
+        (**self).time()
+    }
+
+    fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize> {
+        (**self).advance(remaining, observer)
+    }
+
+    fn snapshot(&self) -> Snapshot {
+        (**self).snapshot()
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        (**self).restore(snapshot)
+    }
+}

@@ -1,0 +1,114 @@
+//! The record of a run.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Cycle, Estimate, Innovation, Notice, Observer, Residual, Track};
+use crate::Result;
+use crate::internal::stored::{self, Version};
+
+/// How much of each cycle [`Results`] keep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum History {
+    /// Only the log-likelihood and the warnings, in constant memory.
+    Nothing,
+    /// Also the means, standard deviations and innovations.
+    Moments,
+    /// Also every forecast and analysis law.
+    Laws,
+}
+
+/// What a run found, the same for every method.
+///
+/// [`Method::run`](super::Method::run) returns one. To choose its [`History`], to keep what was found
+/// before an error, or to record several runs as one, pass your own to
+/// [`Method::run_with`](super::Method::run_with).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Results {
+    format_version: Version<1>,
+    history: History,
+    forecasts: Track,
+    estimates: Track,
+    innovations: Vec<Innovation>,
+    #[serde(with = "stored::float")]
+    log_likelihood: f64,
+    warnings: Vec<Notice>,
+}
+
+impl Results {
+    /// An empty record.
+    pub fn new(history: History) -> Self {
+        Self {
+            format_version: Version,
+            history,
+            forecasts: Track::default(),
+            estimates: Track::default(),
+            innovations: Vec::new(),
+            log_likelihood: 0.0,
+            warnings: Vec::new(),
+        }
+    }
+
+    /// The estimate before each observation.
+    pub fn forecasts(&self) -> &Track {
+        &self.forecasts
+    }
+
+    /// The estimate after each observation.
+    pub fn estimates(&self) -> &Track {
+        &self.estimates
+    }
+
+    /// How each observation compared with its forecast.
+    pub fn innovations(&self) -> &[Innovation] {
+        &self.innovations
+    }
+
+    /// Every reading of one sensor, with its time.
+    pub fn residuals(&self, sensor: usize) -> impl Iterator<Item = (f64, &Residual)> {
+        let all = self
+            .innovations
+            .iter()
+            .flat_map(|one| one.residuals.iter().map(|residual| (one.time, residual)));
+        all.filter(move |(_, residual)| residual.sensor == sensor)
+    }
+
+    /// The logarithm of the density of all used readings.
+    pub fn log_likelihood(&self) -> f64 {
+        self.log_likelihood
+    }
+
+    /// What went amiss, one notice for each kind of trouble.
+    pub fn warnings(&self) -> &[Notice] {
+        &self.warnings
+    }
+}
+
+impl Observer for Results {
+    fn forecast(&mut self, time: f64, estimate: &dyn Estimate) -> Result<()> {
+        match self.history {
+            History::Nothing => Ok(()),
+            history => self.forecasts.push(time, estimate, history == History::Laws),
+        }
+    }
+
+    fn analysis(&mut self, Cycle { estimate, innovation, warnings }: Cycle<'_>) -> Result<()> {
+        if self.history != History::Nothing {
+            self.estimates.push(innovation.time, estimate, self.history == History::Laws)?;
+            self.innovations.push(innovation.clone());
+        }
+        self.log_likelihood += innovation.log_likelihood;
+        for warning in warnings {
+            match self.warnings.iter_mut().find(|notice| notice.warning.is_like(warning)) {
+                Some(notice) => notice.count += 1,
+                None => self.warnings.push(Notice {
+                    warning: warning.clone(),
+                    time: innovation.time,
+                    count: 1,
+                }),
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,67 @@
+//! Trouble that does not stop a run.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// Something that makes an estimate less trustworthy.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Warning {
+    /// The model failed for some members, which were replaced from the others.
+    MembersReplaced {
+        /// How many.
+        count: usize,
+        /// Why the first of them failed.
+        cause: String,
+    },
+    /// All members are the same, so observations cannot move them.
+    NoSpread,
+    /// Nearly all the weight fell on one particle.
+    WeightCollapse {
+        /// The effective number of particles.
+        effective: f64,
+    },
+    /// Any other trouble, in words.
+    Other(String),
+}
+
+impl Warning {
+    pub(super) fn is_like(&self, other: &Self) -> bool {
+        match self {
+            Self::Other(_) => self == other,
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::MembersReplaced { count, cause } => write!(out, "the model failed for {count} of the members, which were replaced: {cause}"),
+            Self::NoSpread => out.write_str("the members have collapsed to one point: there is no spread, so observations change nothing"),
+            Self::WeightCollapse { effective } => write!(out, "the weights collapsed to {effective:.2} effective particles"),
+            Self::Other(text) => out.write_str(text),
+        }
+    }
+}
+
+/// The first warning of its kind in a run, and how often that kind came.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Notice {
+    /// The first warning.
+    pub warning: Warning,
+    /// The time of the observation at which it was reported.
+    pub time: f64,
+    /// How many warnings of the kind there were.
+    pub count: usize,
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "at time {}: {}", self.time, self.warning)?;
+        if self.count > 1 { write!(out, " ({} times in all)", self.count) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,135 @@
+//! From a column of cells to numbers, with one decimal mark for the column.
+
+use std::sync::OnceLock;
+
+use crate::cells::Cells;
+use crate::error::excerpt;
+use crate::missing::MissingMarkers;
+use crate::number::{self, Spelling};
+use crate::{DecimalMark, Error, Location, Result};
+
+#[derive(Clone)]
+pub(crate) struct NumberReader {
+    missing: MissingMarkers,
+    declared_mark: Option<DecimalMark>,
+    /// Semicolons and tabs are what spreadsheets write where `1.234` is over a thousand.
+    points_may_group: bool,
+    /// The mark on which all columns agree, worked out only if some column needs it.
+    table_mark: OnceLock<Option<DecimalMark>>,
+}
+
+/// What the numbers of a column that have only one reading say about its mark.
+#[derive(Clone, Copy)]
+struct Evidence {
+    mark: DecimalMark,
+    groups_thousands: bool,
+}
+
+impl NumberReader {
+    pub fn new(
+        missing: MissingMarkers,
+        declared_mark: Option<DecimalMark>,
+        separator: Option<u8>,
+    ) -> Self {
+        Self {
+            missing,
+            declared_mark,
+            points_may_group: matches!(separator, Some(b';' | b'\t')),
+            table_mark: OnceLock::new(),
+        }
+    }
+
+    /// The values in a column, NaN where missing. `locate` gives the place of a row's cell.
+    pub fn read(
+        &self,
+        cells: &Cells,
+        column: usize,
+        locate: impl Fn(usize) -> Location,
+    ) -> Result<Vec<f64>> {
+        let evidence = match self.declared_mark {
+            Some(mark) => Some(Evidence { mark, groups_thousands: true }),
+            None => self.evidence(cells, column),
+        };
+        let mut scratch = String::new();
+        let mut values = Vec::with_capacity(cells.rows());
+        for (row, text) in cells.column(column).enumerate() {
+            if self.missing.matches_text(text) {
+                values.push(f64::NAN);
+                continue;
+            }
+            let Some(mark) = self.mark_of(text, evidence, cells) else {
+                return Err(Error::AmbiguousNumber { at: locate(row), cell: excerpt(text) });
+            };
+            match number::parse(text, mark, &mut scratch) {
+                Some(value) if self.missing.matches_value(value) => values.push(f64::NAN),
+                Some(value) if value.is_finite() => values.push(value),
+                _ => return Err(bad_cell(text, mark, locate(row))),
+            }
+        }
+        Ok(values)
+    }
+
+    /// The decimal mark with which to read `cell`, or none if that would be a guess.
+    fn mark_of(
+        &self,
+        cell: &str,
+        evidence: Option<Evidence>,
+        cells: &Cells,
+    ) -> Option<DecimalMark> {
+        match (number::spelling(cell), evidence) {
+            // Among `1.5` and `2.5`, a `1,234` is as likely a slip as a thousand.
+            (Spelling::Either(written), Some(Evidence { mark, groups_thousands })) => {
+                (written == mark || groups_thousands).then_some(mark)
+            }
+            (_, Some(evidence)) => Some(evidence.mark),
+            (Spelling::Either(written), None) => {
+                let usual = written == DecimalMark::Point && !self.points_may_group;
+                (usual || self.table_mark(cells) == Some(written)).then_some(written)
+            }
+            (_, None) => Some(DecimalMark::Point),
+        }
+    }
+
+    fn evidence(&self, cells: &Cells, column: usize) -> Option<Evidence> {
+        let mut found: Option<Evidence> = None;
+        let mut scratch = String::new();
+        for cell in cells.column(column) {
+            let (mark, groups_thousands) = match number::spelling(cell) {
+                Spelling::Decimal(mark) => (mark, false),
+                Spelling::Grouped(mark) => (mark, true),
+                Spelling::Unmarked | Spelling::Either(_) => continue,
+            };
+            let is_news = found.is_none_or(|known| known.mark == mark && groups_thousands);
+            if is_news
+                && !self.missing.matches_text(cell)
+                && number::parse(cell, mark, &mut scratch).is_some()
+            {
+                found = Some(Evidence { mark, groups_thousands });
+                if groups_thousands {
+                    break;
+                }
+            }
+        }
+        found
+    }
+
+    fn table_mark(&self, cells: &Cells) -> Option<DecimalMark> {
+        *self.table_mark.get_or_init(|| {
+            let mut columns = (0..cells.width()).filter_map(|column| self.evidence(cells, column));
+            let mark = columns.next()?.mark;
+            columns.all(|other| other.mark == mark).then_some(mark)
+        })
+    }
+}
+
+fn bad_cell(text: &str, mark: DecimalMark, at: Location) -> Error {
+    let reads_with = |mark| number::parse(text, mark, &mut String::new()).is_some();
+    let cell = excerpt(text);
+    if reads_with(mark) {
+        Error::Infinite { at, cell }
+    } else if reads_with(mark.other()) {
+        Error::WrongDecimalMark { at, cell, expected: mark }
+    } else {
+        Error::NotANumber { at, cell }
+    }
+}

@@ -1,0 +1,34 @@
+//! Tables of measurements, read as people save them.
+//!
+//! ```
+//! use opal_io::Table;
+//!
+//! let table = Table::from_bytes("Pelts\n\nYear; Hare; Lynx\n1901; 47,2; NA\n1900; 30; 4\n")?;
+//! let series = table.series("year", &["hare", "lynx"])?;
+//! assert_eq!(series.times(), [1900.0, 1901.0]);
+//! assert_eq!(series.rows().next().unwrap(), [30.0, 4.0]);
+//! # Ok::<(), opal_io::Error>(())
+//! ```
+//!
+//! [`Table`] lists the forms that are recognised. Where a file can be read in two ways, the
+//! [`Error`] names the cause and the setting of [`TableOptions`] that decides it.
+
+mod cells;
+mod column;
+mod encoding;
+mod error;
+mod header;
+mod missing;
+mod number;
+mod options;
+mod records;
+mod sample;
+mod separator;
+mod series;
+mod table;
+
+pub use error::{Error, Location, Result};
+pub use number::DecimalMark;
+pub use options::TableOptions;
+pub use series::TimeSeries;
+pub use table::Table;

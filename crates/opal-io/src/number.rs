@@ -1,0 +1,125 @@
+//! The spellings of one number.
+
+use std::fmt;
+
+/// The character between the whole part of a number and its fraction.
+///
+/// The other character may then group thousands, as may spaces and apostrophes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DecimalMark {
+    /// `1234.5` or `1,234.5`.
+    Point,
+    /// `1234,5` or `1.234,5`.
+    Comma,
+}
+
+impl DecimalMark {
+    pub(crate) fn other(self) -> Self {
+        match self {
+            Self::Point => Self::Comma,
+            Self::Comma => Self::Point,
+        }
+    }
+
+    fn symbol(self) -> char {
+        match self {
+            Self::Point => '.',
+            Self::Comma => ',',
+        }
+    }
+}
+
+impl fmt::Display for DecimalMark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Point => "point",
+            Self::Comma => "comma",
+        })
+    }
+}
+
+/// What a cell says about the decimal mark, supposing that it is a number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Spelling {
+    /// `12`
+    Unmarked,
+    /// `1,5` or `0,125`: this is the decimal mark.
+    Decimal(DecimalMark),
+    /// `1.234,5` or `1.234.567`: this is the decimal mark, and the other groups thousands.
+    Grouped(DecimalMark),
+    /// `1,234`: this mark sets off either decimals or thousands.
+    Either(DecimalMark),
+}
+
+pub(crate) fn spelling(cell: &str) -> Spelling {
+    let is_mark = |byte| matches!(byte, b'.' | b',');
+    let Some(position) = cell.bytes().rposition(is_mark) else {
+        return Spelling::Unmarked;
+    };
+    let (before, after) = (&cell[..position], &cell[position + 1..]);
+    let last = match cell.as_bytes()[position] {
+        b'.' => DecimalMark::Point,
+        _ => DecimalMark::Comma,
+    };
+    match before.bytes().find(|&byte| is_mark(byte)) {
+        Some(first) if char::from(first) == last.symbol() => Spelling::Grouped(last.other()),
+        Some(_) => Spelling::Grouped(last),
+        None if is_later_group(after) && is_first_group(split_sign(before).1) => {
+            Spelling::Either(last)
+        }
+        None => Spelling::Decimal(last),
+    }
+}
+
+/// The value of `cell`, which may be infinite. `scratch` saves an allocation for each cell.
+pub(crate) fn parse(cell: &str, mark: DecimalMark, scratch: &mut String) -> Option<f64> {
+    if mark == DecimalMark::Point
+        && let Ok(value) = cell.parse::<f64>()
+    {
+        return (!value.is_nan()).then_some(value);
+    }
+    let (sign, unsigned) = split_sign(cell);
+    let (whole, fraction) = match unsigned.split_once(mark.symbol()) {
+        Some((whole, fraction)) => (whole, Some(fraction)),
+        None => (unsigned, None),
+    };
+    let groups_thousands =
+        |c| c == mark.other().symbol() || " '’\u{a0}\u{2009}\u{202f}".contains(c);
+    scratch.clear();
+    scratch.push(sign);
+    if whole.bytes().all(|byte| byte.is_ascii_digit()) || !whole.contains(groups_thousands) {
+        scratch.push_str(whole);
+    } else {
+        let mut groups = whole.split(groups_thousands);
+        scratch.push_str(groups.next().filter(|group| is_first_group(group))?);
+        for group in groups {
+            scratch.push_str(is_later_group(group).then_some(group)?);
+        }
+    }
+    if let Some(fraction) = fraction {
+        scratch.push('.');
+        scratch.push_str(fraction);
+    }
+    scratch.parse().ok().filter(|value: &f64| !value.is_nan())
+}
+
+/// Numbers copied from typeset text have a true minus sign.
+fn split_sign(cell: &str) -> (char, &str) {
+    match cell.strip_prefix(['-', '−']) {
+        Some(unsigned) => ('-', unsigned),
+        None => ('+', cell.strip_prefix('+').unwrap_or(cell)),
+    }
+}
+
+fn is_first_group(group: &str) -> bool {
+    (1..=3).contains(&group.len()) && !group.starts_with('0') && is_digits(group)
+}
+
+fn is_later_group(group: &str) -> bool {
+    group.len() == 3 && is_digits(group)
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}

@@ -1,0 +1,105 @@
+//! Settings for files that can be read in more than one way.
+
+use std::path::Path;
+
+use crate::cells::Cells;
+use crate::column::NumberReader;
+use crate::missing::MissingMarkers;
+use crate::records::Records;
+use crate::sample::Sample;
+use crate::{DecimalMark, Error, Location, Result, Table, encoding, header, separator};
+
+/// Settings that decide what a file leaves open. Whatever is not set is detected.
+///
+/// ```
+/// use opal_io::{DecimalMark, Table, TableOptions};
+///
+/// let text = "day;flow\n1;1.250\n2;-999\n";
+/// assert!(Table::from_bytes(text)?.column("flow").is_err());
+///
+/// let options = TableOptions::new().decimal_mark(DecimalMark::Comma).missing(["-999"]);
+/// let flow = options.from_bytes(text)?.column("flow")?;
+/// assert_eq!(flow[0], 1250.0);
+/// assert!(flow[1].is_nan());
+/// # Ok::<(), opal_io::Error>(())
+/// ```
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct TableOptions {
+    separator: Option<char>,
+    decimal_mark: Option<DecimalMark>,
+    missing: MissingMarkers,
+    header_line: Option<usize>,
+}
+
+impl TableOptions {
+    /// Options that detect everything, as [`Table::read`] does.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the character between cells: a tab, ASCII punctuation other than `" . + -`, or a
+    /// space, which stands for any run of spaces.
+    pub fn separator(mut self, separator: char) -> Self {
+        self.separator = Some(separator);
+        self
+    }
+
+    /// Sets the decimal mark of every column.
+    pub fn decimal_mark(mut self, mark: DecimalMark) -> Self {
+        self.decimal_mark = Some(mark);
+        self
+    }
+
+    /// Adds markers of missing values to the usual ones.
+    ///
+    /// They match ignoring ASCII case, and a number matches by value: `-999` covers `-999.0`.
+    pub fn missing(mut self, markers: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        for marker in markers {
+            self.missing.add(marker.as_ref());
+        }
+        self
+    }
+
+    /// Sets the line of the column names, counted from 1. Everything above it is skipped.
+    pub fn header_line(mut self, line: usize) -> Self {
+        self.header_line = Some(line);
+        self
+    }
+
+    /// Reads the table in a file. Errors, later ones about its columns too, name the file.
+    pub fn read(&self, path: impl AsRef<Path>) -> Result<Table> {
+        let path = path.as_ref();
+        let bytes =
+            std::fs::read(path).map_err(|cause| Error::Read { path: path.to_owned(), cause })?;
+        self.parse(&bytes, Location::of_table(Some(path)))
+    }
+
+    /// Reads a table from the contents of a file.
+    pub fn from_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<Table> {
+        self.parse(bytes.as_ref(), Location::of_table(None))
+    }
+
+    fn parse(&self, bytes: &[u8], at: Location) -> Result<Table> {
+        let text = encoding::decode(bytes, &at)?;
+        let first_line =
+            self.header_line.unwrap_or(1 + usize::from(separator::declared(&text).is_some()));
+        let separator = match self.separator {
+            Some(given) => Some(separator::checked(given)?),
+            None => separator::detect(&text, first_line, &at)?,
+        };
+        let header_line = match self.header_line {
+            Some(line) => line,
+            None => header::find(&Sample::new(&text, separator, first_line), &self.missing, &at)?,
+        };
+        let mut records = Records::new(&text, separator);
+        let header = records
+            .find(|record| record.line >= header_line)
+            .filter(|record| record.line == header_line)
+            .ok_or_else(|| Error::NoHeader { at: at.on_line(header_line) })?;
+        let cells = Cells::read(records, &header, &at)?;
+        let names = header.cells[..cells.width()].iter().map(|name| name.to_string()).collect();
+        let numbers = NumberReader::new(self.missing.clone(), self.decimal_mark, separator);
+        Ok(Table::new(at.on_line(header_line), names, cells, numbers))
+    }
+}

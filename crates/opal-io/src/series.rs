@@ -1,0 +1,42 @@
+//! Rows of values in order of time.
+
+/// Rows of values in order of time, made by [`Table::series`](crate::Table::series).
+///
+/// ```
+/// let table = opal_io::Table::from_bytes("t,x,y\n2,20,200\n1,10,100\n")?;
+/// let series = table.series("t", &["y", "x"])?;
+/// assert_eq!(series.times(), [1.0, 2.0]);
+/// assert_eq!(series.rows().collect::<Vec<_>>(), [[100.0, 10.0], [200.0, 20.0]]);
+/// # Ok::<(), opal_io::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct TimeSeries {
+    times: Vec<f64>,
+    /// Row by row.
+    values: Vec<f64>,
+    width: usize,
+}
+
+impl TimeSeries {
+    pub(crate) fn sorted(times: &[f64], columns: &[Vec<f64>]) -> Self {
+        let mut order: Vec<usize> = (0..times.len()).collect();
+        // Adding zero turns -0 into 0, which `total_cmp` would otherwise put in front of it.
+        order.sort_by(|&a, &b| (times[a] + 0.0).total_cmp(&(times[b] + 0.0)));
+        let row_of = |&row: &usize| columns.iter().map(move |column| column[row]);
+        Self {
+            times: order.iter().map(|&row| times[row]).collect(),
+            values: order.iter().flat_map(row_of).collect(),
+            width: columns.len(),
+        }
+    }
+
+    /// The times, which are finite and never decrease. A time may repeat.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The values at each time, in the order in which the columns were asked for. NaN is missing.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = &[f64]> {
+        (0..self.times.len()).map(|row| &self.values[row * self.width..][..self.width])
+    }
+}

@@ -1,0 +1,161 @@
+//! A table and its columns by name.
+
+use std::fmt;
+use std::path::Path;
+
+use crate::cells::Cells;
+use crate::column::NumberReader;
+use crate::error::excerpt;
+use crate::records::is_padding;
+use crate::{Error, Location, Result, TableOptions, TimeSeries};
+
+/// Named columns of cells, read from delimited text.
+///
+/// ```
+/// let table = opal_io::Table::from_bytes("site,depth\nnorth,1.5\nsouth,2\n")?;
+/// assert_eq!(table.names(), ["site", "depth"]);
+/// assert_eq!(table.column("Depth")?, [1.5, 2.0]);
+/// assert_eq!(table.text("site")?, ["north", "south"]);
+/// # Ok::<(), opal_io::Error>(())
+/// ```
+///
+/// # Forms that are recognised
+///
+/// | What | Forms |
+/// | --- | --- |
+/// | Encoding | UTF-8 or UTF-16, with or without a mark; otherwise Windows-1252 |
+/// | Separator | comma, semicolon, tab or bar, or the one in a first line such as `sep=;` |
+/// | Line ends | LF, CRLF or CR, mixed too |
+/// | Header | the row that names the most columns above the data, in the first 1000 rows |
+/// | Cells | bare or in double quotes, with any padding |
+/// | Numbers | a decimal point or comma, the same throughout a column; grouped thousands |
+/// | Missing | empty, `NA`, `N/A`, `#N/A`, `NaN` or `null`, in any case |
+///
+/// Title rows above the header and rows whose cells are all empty are skipped. Every other row is
+/// data, and must have a cell for each column.
+///
+/// `1,234` is read only if other numbers show what its comma means, and so is `1.234` in a file
+/// with semicolons or tabs. [`TableOptions`] settles such cases.
+#[derive(Clone)]
+pub struct Table {
+    header: Location,
+    names: Vec<String>,
+    cells: Cells,
+    numbers: NumberReader,
+}
+
+impl Table {
+    pub(crate) fn new(
+        header: Location,
+        names: Vec<String>,
+        cells: Cells,
+        numbers: NumberReader,
+    ) -> Self {
+        Self { header, names, cells, numbers }
+    }
+
+    /// Reads the table in a file. Errors, later ones about its columns too, name the file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        TableOptions::new().read(path)
+    }
+
+    /// Reads a table from the contents of a file.
+    pub fn from_bytes(bytes: impl AsRef<[u8]>) -> Result<Self> {
+        TableOptions::new().from_bytes(bytes)
+    }
+
+    /// The column names in the file's order, without padding.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The number of data rows.
+    pub fn len(&self) -> usize {
+        self.cells.rows()
+    }
+
+    /// Whether there is a header and nothing below it.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// A column's numbers in the file's order, with NaN where a value is missing.
+    ///
+    /// Names match ignoring case and padding, but the exact spelling comes first, so that `t`
+    /// and `T` can share a table.
+    ///
+    /// # Errors
+    ///
+    /// The name is unknown or stands twice in the header, or a cell is not a finite number.
+    pub fn column(&self, name: &str) -> Result<Vec<f64>> {
+        self.numbers_at(self.position(name)?)
+    }
+
+    /// A column's cells as written, without their quotes and padding.
+    ///
+    /// Names match as in [`column`](Self::column).
+    pub fn text(&self, name: &str) -> Result<Vec<&str>> {
+        Ok(self.cells.column(self.position(name)?).collect())
+    }
+
+    /// The given columns against time, sorted. Rows with equal times keep the file's order.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`column`](Self::column), or a row has no time.
+    pub fn series(&self, time_column: &str, columns: &[&str]) -> Result<TimeSeries> {
+        let time_column = self.position(time_column)?;
+        let times = self.numbers_at(time_column)?;
+        if let Some(row) = times.iter().position(|time| time.is_nan()) {
+            return Err(Error::MissingTime { at: self.locate(row, time_column) });
+        }
+        let columns: Result<Vec<_>> = columns.iter().map(|name| self.column(name)).collect();
+        Ok(TimeSeries::sorted(&times, &columns?))
+    }
+
+    fn numbers_at(&self, column: usize) -> Result<Vec<f64>> {
+        self.numbers.read(&self.cells, column, |row| self.locate(row, column))
+    }
+
+    fn locate(&self, row: usize, column: usize) -> Location {
+        self.header.on_line(self.cells.line(row)).in_column(&self.names[column])
+    }
+
+    fn position(&self, name: &str) -> Result<usize> {
+        let wanted = folded(name);
+        let mut matches: Vec<_> =
+            (0..self.names.len()).filter(|&column| folded(&self.names[column]) == wanted).collect();
+        let is_exact = |column: &usize| self.names[*column] == name.trim();
+        if matches.iter().any(is_exact) {
+            matches.retain(is_exact);
+        }
+        match matches[..] {
+            [only] => Ok(only),
+            [] => Err(Error::UnknownColumn {
+                at: self.header.clone(),
+                name: name.to_owned(),
+                known: self.names.iter().map(|name| excerpt(name)).collect(),
+            }),
+            [first, second, ..] => Err(Error::DuplicateColumn {
+                at: self.header.clone(),
+                name: name.to_owned(),
+                first: first + 1,
+                second: second + 1,
+            }),
+        }
+    }
+}
+
+impl fmt::Debug for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Table")
+            .field("names", &self.names)
+            .field("rows", &self.len())
+            .finish_non_exhaustive()
+    }
+}
+
+/// The words of a name in lower case. Spreadsheets wrap long names over several lines.
+fn folded(name: &str) -> Vec<String> {
+    name.split(is_padding).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+}
