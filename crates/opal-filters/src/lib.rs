@@ -1,1 +1,34 @@
-//! x
+//! Sequential filters: Kalman, unscented, ensemble and particle.
+//!
+//! Each builder makes the same [`Filter`] from a [`Problem`](opal_core::Problem), so changing the
+//! method changes one line.
+//!
+//! ```
+//! use opal_core::{Covariance, Law, Linear, Method, Observation, Problem};
+//! use opal_filters::{EnsembleKalman, Kalman};
+//!
+//! let prior = Law::independent([0.0], [1.0])?.named(["level"])?;
+//! let problem = Problem::new(Linear::identity(1), Linear::identity(1), prior)?;
+//! let data = Observation::series([1.0, 2.0], [[2.0], [4.0]], &Covariance::scalar(1, 1.0)?)?;
+//!
+//! let exact = Kalman::new().build(&problem)?.run(&data)?;
+//! let sampled = EnsembleKalman::square_root(1000).seed(7).build(&problem)?.run(&data)?;
+//! assert!((exact.estimates().last("level")?.0 - 2.0).abs() < 1e-12);
+//! assert!((sampled.estimates().last("level")?.0 - 2.0).abs() < 0.2);
+//! # Ok::<(), opal_core::Error>(())
+//! ```
+
+mod belief;
+mod ensemble;
+mod evidence;
+mod filter;
+mod gaussian;
+mod noise;
+mod particle;
+mod serial;
+mod transport;
+
+pub use ensemble::EnsembleKalman;
+pub use filter::Filter;
+pub use gaussian::{Kalman, Unscented};
+pub use particle::{Kernel, Particle, Resampling};

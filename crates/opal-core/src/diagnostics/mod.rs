@@ -30,7 +30,11 @@ impl ChiSquare {
         check::at_least("degrees of freedom", degrees_of_freedom, 1)?;
         let count = degrees_of_freedom as f64;
         let quantile = |share: f64, score: f64| match ChiSquared::new(count) {
-            Ok(law) if count < 1e4 => law.inverse_cdf(share) / count,
+            // By bisection, since the library's own quantile fails for one degree of freedom.
+            Ok(law) if count < 1e4 => (0..50).fold(0.0, |below, halving| {
+                let trial = below + 4.0 * 0.5_f64.powi(halving);
+                if law.cdf(trial * count) < share { trial } else { below }
+            }),
             // Wilson and Hilferty (1931), good to 1e-7 at such sizes.
             _ => (1.0 - 2.0 / (9.0 * count) + score * (2.0 / (9.0 * count)).sqrt()).powi(3),
         };

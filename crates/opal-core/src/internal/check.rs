@@ -98,3 +98,30 @@ pub fn tolerances(relative: f64, absolute: f64) -> Result<()> {
     that("relative tolerance", relative, "between 1e-14 and 1", (1e-14..=1.0).contains(&relative))?;
     non_negative("absolute tolerance", absolute)
 }
+
+/// Every entry of a matrix is finite.
+pub fn finite_matrix(argument: &str, matrix: faer::MatRef<'_, f64>) -> Result<()> {
+    let packed = if matrix.row_stride() == 1 { matrix } else { matrix.transpose() };
+    let is_finite = |column: faer::ColRef<'_, f64>| match column.try_as_col_major() {
+        Some(column) => super::vectorised(
+            #[inline(always)]
+            || all_finite(column.as_slice()),
+        ),
+        None => column.is_all_finite(),
+    };
+    if packed.col_iter().all(is_finite) {
+        return Ok(());
+    }
+    matrix.col_iter().enumerate().try_for_each(|(index, column)| {
+        finite(&format!("{argument}, column {index}"), &column.iter().copied().collect::<Vec<_>>())
+    })
+}
+
+/// A matrix of this shape can be allocated. A failed allocation would otherwise end the process.
+pub fn fits_memory(argument: &str, rows: usize, cols: usize) -> Result<()> {
+    let room =
+        rows.checked_mul(cols).filter(|&len| Vec::<f64>::new().try_reserve_exact(len).is_ok());
+    room.map(drop).ok_or_else(|| {
+        Error::invalid(argument, format!("{rows} by {cols} numbers do not fit in memory"))
+    })
+}

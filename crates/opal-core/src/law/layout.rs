@@ -133,25 +133,48 @@ impl Layout {
         self.transforms().for_each(|(index, rule)| vector[index] = rule.to_physical(vector[index]));
     }
 
-    /// Makes vectors of working coordinates, laid end to end, keep the constraints: clamps them,
-    /// and brings angles within half a period of the first vector's.
+    /// Whether [`Self::enforce`] has anything to do.
+    #[doc(hidden)]
     #[inline]
-    pub fn enforce(&self, vectors: &mut [f64]) {
+    pub fn has_limits(&self) -> bool {
+        self.constraints.iter().any(|(rule, _)| !rule.transforms())
+    }
+
+    /// Clamps vectors of working coordinates, laid end to end, to their bounds.
+    #[inline]
+    pub fn clamp(&self, vectors: &mut [f64]) {
         for (constraint, range) in &self.constraints {
-            for index in range.clone() {
-                let mut values = vectors.iter_mut().skip(index).step_by(self.len);
-                match *constraint {
-                    Constraint::Clamp { lower, upper } => {
-                        values.for_each(|value| *value = value.clamp(lower, upper))
-                    }
-                    Constraint::Periodic { period } => {
-                        let first = values.next().map_or(0.0, |first| *first);
-                        values.for_each(|value| *value = nearest_turn(*value, first, period));
-                    }
-                    _ => break,
+            if let Constraint::Clamp { lower, upper } = *constraint {
+                for vector in vectors.chunks_exact_mut(self.len.max(1)) {
+                    vector[range.clone()]
+                        .iter_mut()
+                        .for_each(|value| *value = value.clamp(lower, upper));
                 }
             }
         }
+    }
+
+    /// Clamps the vectors, and brings their angles within half a period of the first one's.
+    #[inline]
+    pub fn enforce(&self, vectors: &mut [f64]) {
+        self.clamp(vectors);
+        for (index, period) in self.periods() {
+            let mut values = vectors.iter_mut().skip(index).step_by(self.len);
+            let first = values.next().map_or(0.0, |first| *first);
+            values.for_each(|value| *value = nearest_turn(*value, first, period));
+        }
+    }
+
+    /// Each variable that is an angle, with its period.
+    #[inline]
+    pub fn periods(&self) -> impl Iterator<Item = (usize, f64)> {
+        let angles = self.constraints.iter().filter_map(|(rule, range)| match *rule {
+            Constraint::Periodic { period } => {
+                Some(range.clone().map(move |index| (index, period)))
+            }
+            _ => None,
+        });
+        angles.flatten()
     }
 
     /// Turns the means and variances of normal working coordinates into physical ones.
@@ -174,20 +197,36 @@ impl Layout {
     ) {
         moments::mean(points, weights, mean);
         moments::variances(points, weights, mean, variances);
+        self.transformed_moments(points, weights, None, mean, variances);
+    }
+
+    /// As [`Self::point_moments`], for the transformed variables only, of points given as offsets
+    /// from `origin`. On entry `mean` is that of the working coordinates.
+    #[doc(hidden)]
+    pub fn transformed_moments(
+        &self,
+        points: &Columns,
+        weights: Option<&[f64]>,
+        origin: Option<&[f64]>,
+        mean: &mut [f64],
+        variances: &mut [f64],
+    ) {
         let count = points.cols() as f64;
         for (index, rule) in self.transforms() {
-            let first = rule.to_physical(points[(index, 0)]);
+            let origin = origin.map_or(0.0, |origin| origin[index]);
+            // Offsets from a central value lose nothing to cancellation.
+            let centre = rule.to_physical(mean[index]);
             let (mut offset, mut square) = (0.0, 0.0);
             for (member, point) in points.iter().enumerate() {
                 let weight = weights.map_or(1.0 / count, |weights| weights[member]);
-                let value = rule.to_physical(point[index]) - first;
+                let value = rule.to_physical(origin + point[index]) - centre;
                 offset += weight * value;
                 square += weight * value * value;
             }
             let unbiased =
                 if weights.is_none() && count > 1.0 { count / (count - 1.0) } else { 1.0 };
             (mean[index], variances[index]) =
-                (first + offset, unbiased * (square - offset * offset).max(0.0));
+                (centre + offset, unbiased * (square - offset * offset).max(0.0));
         }
     }
 }

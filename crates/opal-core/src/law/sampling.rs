@@ -7,10 +7,17 @@ use crate::{Covariance, Random, Result};
 impl Law {
     /// An ensemble of `count` independent draws that keep the constraints.
     pub fn sample(&self, count: usize, seed: u64) -> Result<Law> {
+        self.with_working_points(self.working_sample(count, seed)?, None)
+    }
+
+    /// The members of [`Self::sample`], in working coordinates.
+    #[doc(hidden)]
+    pub fn working_sample(&self, count: usize, seed: u64) -> Result<Columns> {
+        check::fits_memory("number of members", self.len(), count)?;
         let mut points = Columns::zeros(self.len(), count);
         self.distribution.draw(&Random::new(seed, "prior"), &mut points, 0);
         self.layout.enforce(points.data_mut());
-        self.with_working_points(points, None)
+        Ok(points)
     }
 
     /// One random vector of physical values that keeps the constraints. It is independent of the

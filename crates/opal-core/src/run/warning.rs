@@ -18,7 +18,7 @@ pub enum Warning {
     },
     /// All members are the same, so observations cannot move them.
     NoSpread,
-    /// Nearly all the weight fell on one particle.
+    /// Nearly all the weight lies on a handful of distinct particles.
     WeightCollapse {
         /// The effective number of particles.
         effective: f64,
@@ -39,9 +39,17 @@ impl Warning {
 impl fmt::Display for Warning {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::MembersReplaced { count, cause } => write!(out, "the model failed for {count} of the members, which were replaced: {cause}"),
-            Self::NoSpread => out.write_str("the members have collapsed to one point: there is no spread, so observations change nothing"),
-            Self::WeightCollapse { effective } => write!(out, "the weights collapsed to {effective:.2} effective particles"),
+            Self::MembersReplaced { count, cause } => write!(
+                out,
+                "the model failed for {count} of the members, which were replaced: {cause}"
+            ),
+            Self::NoSpread => out.write_str(
+                "the members are all the same: there is no spread, so observations change nothing",
+            ),
+            Self::WeightCollapse { effective } => write!(
+                out,
+                "the particles have collapsed to an effective {effective:.2} distinct ones, so there is little or no spread"
+            ),
             Self::Other(text) => out.write_str(text),
         }
     }

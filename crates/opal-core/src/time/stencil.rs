@@ -63,7 +63,10 @@ impl Stencil {
             match steps.get_mut(phase as usize) {
                 Some(place @ None) => *place = count,
                 _ => {
-                    return Err(Error::invalid(argument, "each single phase is given at most once"));
+                    return Err(Error::invalid(
+                        argument,
+                        "each single phase is given at most once",
+                    ));
                 }
             }
         }

@@ -1,0 +1,13 @@
+//! Makes a test of every piece of Rust in the README and the docs.
+
+#[cfg(doctest)]
+mod pages {
+    #[doc = include_str!("../../../README.md")]
+    struct Readme;
+
+    #[doc = include_str!("../../../docs/models.md")]
+    struct Models;
+
+    #[doc = include_str!("../../../docs/filters.md")]
+    struct Filters;
+}

@@ -1,0 +1,42 @@
+//! Times Opal's workloads. `docs/performance.md` describes them.
+
+mod analyses;
+mod filters;
+mod timing;
+
+use clap::Parser;
+use opal_core::Result;
+use timing::Timing;
+
+type Workload = fn() -> Result<Timing>;
+
+const WORKLOADS: &[(&str, Workload)] = &[
+    ("kalman-4", filters::small_kalman),
+    ("kalman-100", filters::large_kalman),
+    ("unscented-4", filters::unscented),
+    ("lorenz96-etkf", filters::lorenz96_etkf),
+    ("lorenz63-particles", filters::lorenz63_particles),
+    ("etkf-analysis", analyses::etkf),
+];
+
+/// Times Opal's workloads.
+#[derive(Parser)]
+struct Arguments {
+    /// The workloads to run [default: all]
+    #[arg(value_parser = WORKLOADS.iter().map(|(name, _)| *name).collect::<Vec<_>>())]
+    names: Vec<String>,
+    /// The number of threads
+    #[arg(long, default_value_t = 1)]
+    threads: usize,
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let Arguments { names, threads } = Arguments::parse();
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
+    for (name, workload) in WORKLOADS {
+        if names.is_empty() || names.iter().any(|wanted| wanted == name) {
+            println!("{name:20} {}", workload()?);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,40 @@
+//! Measuring time.
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use opal_core::Result;
+
+/// The time of one unit of a workload, and what shows that it did its work.
+pub struct Timing {
+    pub each: Duration,
+    pub baseline: Option<Duration>,
+    pub outcome: String,
+}
+
+impl fmt::Display for Timing {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{:>10.2?}  {}", self.each, self.outcome)?;
+        self.baseline.map_or(Ok(()), |baseline| {
+            write!(
+                out,
+                "; {:.2} times the baseline's {baseline:.2?}",
+                self.each.div_duration_f64(baseline)
+            )
+        })
+    }
+}
+
+/// The shortest of at least five runs over at least a second, and the last run's result. Anything
+/// else on the machine only ever adds time.
+pub fn best<T>(mut run: impl FnMut() -> Result<T>) -> Result<(Duration, T)> {
+    let (begun, mut least, mut runs) = (Instant::now(), Duration::MAX, 0);
+    loop {
+        let started = Instant::now();
+        let result = std::hint::black_box(run()?);
+        (least, runs) = (least.min(started.elapsed()), runs + 1);
+        if runs >= 5 && begun.elapsed() > Duration::from_secs(1) {
+            return Ok((least, result));
+        }
+    }
+}

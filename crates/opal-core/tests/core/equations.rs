@@ -1,0 +1,161 @@
+use std::sync::Arc;
+
+use fixtures::{Lorenz63, Lorenz96, assert_close, assert_error};
+use opal_core::conformance::Conformance;
+use opal_core::{Equations, Formula, Model, Ode, Propagator, Real, Result, Span};
+
+/// `x' = p x² cos t`, whose solution from `x(0) = 1` is `1 / (1 - p sin t)`.
+#[derive(Clone)]
+pub struct Riccati;
+
+impl Equations for Riccati {
+    fn evaluate<S: Real>(&self, time: S, p: &[S], x: &[S], rates: &mut [S]) {
+        rates[0] = p[0] * x[0].powi(2) * time.cos();
+    }
+}
+
+/// The relative error of a model of [`Riccati`] with `p = 1/2`, from time -1 to 2.
+pub fn riccati_error(model: &impl Model) -> Result<f64> {
+    let solution = |time: f64| 1.0 / (1.0 - 0.5 * time.sin());
+    Ok((model.call(Span::new(-1.0, 2.0), &[0.5, solution(-1.0)])?[1] / solution(2.0) - 1.0).abs())
+}
+
+fn riccati() -> Ode<Riccati> {
+    Ode::new(Riccati, 1).parameters(1)
+}
+
+#[test]
+fn rk4_is_of_fourth_order() -> Result<()> {
+    let ratio = riccati_error(&riccati().rk4(0.02)?)? / riccati_error(&riccati().rk4(0.01)?)?;
+    assert_close([ratio.log2()], [4.0], 0.03);
+    Ok(())
+}
+
+#[test]
+fn tsit5_is_of_fifth_order() -> Result<()> {
+    // So loose a tolerance takes each span in one step, whose error is of sixth order.
+    let error = |step: f64| -> Result<f64> {
+        let rotation = Ode::from_fn(|_, _, x, rates| rates.copy_from_slice(&[-x[1], x[0]]), 2)
+            .tsit5(1.0, 1.0)?;
+        let end = rotation.call(Span::new(0.0, step), &[1.0, 0.0])?;
+        Ok((end[0] - step.cos()).hypot(end[1] - step.sin()))
+    };
+    assert_close([(error(0.08)? / error(0.04)?).log2()], [6.0], 0.05);
+    Ok(())
+}
+
+#[test]
+fn tsit5_meets_its_tolerance_in_any_units() -> Result<()> {
+    for tolerance in [1e-4, 1e-8, 1e-12] {
+        assert!(riccati_error(&riccati().tsit5(tolerance, 0.0)?)? < 3.0 * tolerance);
+    }
+    let end = |unit: f64| Ok(riccati().call(Span::new(0.0, 2.0), &[0.5 / unit, unit])?[1] / unit);
+    assert_close([end(1e-30)?, end(1e30)?], [end(1.0)?; 2], 1e-12);
+    Ok(())
+}
+
+#[test]
+fn tsit5_leaves_zero_and_crosses_jumps() -> Result<()> {
+    let power = Ode::from_fn(|time, _, _, rates| rates[0] = 8.0 * time.powi(7), 1);
+    assert_close(power.call(Span::new(0.0, 2.0), &[0.0])?, [256.0], 1e-5);
+    let valve = Ode::from_fn(|time, _, _, rates| rates[0] = if time > 0.7 { 1.0 } else { 0.0 }, 1);
+    assert_close(valve.call(Span::new(0.0, 2.0), &[0.0])?, [1.3], 1e-5);
+    Ok(())
+}
+
+#[test]
+fn a_member_that_blows_up_fails_alone() -> Result<()> {
+    let (mut propagator, mut outputs) = (Propagator::new(Arc::new(riccati())), [0.0; 6]);
+    let failures =
+        propagator.apply(Span::new(0.0, 1.0), 3, &[0.5, 1.0, 2.0, 1.0, 0.0, 1.0], &mut outputs)?;
+    let [(1, cause)] = failures else { panic!("{failures:?}") };
+    assert!(
+        cause.to_string().contains("blows up") && cause.to_string().contains("0.523"),
+        "{cause}"
+    );
+    assert_close([outputs[1], outputs[5]], [1.0 / (1.0 - 0.5 * 1.0_f64.sin()), 1.0], 1e-5);
+    Ok(())
+}
+
+#[test]
+fn impossible_spans_are_errors() -> Result<()> {
+    assert_error(riccati().call(Span::new(2.0, 1.0), &[0.5, 1.0]), &["from time 2 to 1"]);
+    assert_error(riccati().rk4(1e-9)?.call(Span::new(0.0, 1.0), &[0.5, 1.0]), &["max_steps"]);
+    let stiff = Ode::from_fn(|_, _, x, rates| rates[0] = 1e9 * (1.0 - x[0]), 1).max_steps(1000);
+    assert_error(stiff.call(Span::new(0.0, 1.0), &[2.0]), &["1000 steps", "stiff"]);
+    Ok(())
+}
+
+struct Growth;
+
+impl Equations for Growth {
+    fn evaluate<S: Real>(&self, _: S, rate: &[S], x: &[S], rates: &mut [S]) {
+        rates[0] = rate[0] * x[0];
+    }
+}
+
+#[test]
+fn the_derivative_is_right_at_an_equilibrium() -> Result<()> {
+    let model = Ode::new(Growth, 1).known_inputs(1, |span, rate| rate[0] = -span.end);
+    let (mut output, mut slope) = ([1.0], [0.0]);
+    model.tangent().expect("exact").apply_tangent(
+        Span::new(0.0, 3.0),
+        &[0.0],
+        &mut output,
+        &[1.0],
+        &mut slope,
+        &mut Default::default(),
+    )?;
+    assert_close([output[0], slope[0]], [0.0, (-9.0_f64).exp()], 1e-5);
+    Ok(())
+}
+
+struct EveryFunction;
+
+impl Equations for EveryFunction {
+    fn evaluate<S: Real>(&self, time: S, p: &[S], x: &[S], out: &mut [S]) {
+        let (a, b) = (p[0], x[0]);
+        let mut mixed = -a / b + (a - 2.0) / 3.0 + time;
+        mixed *= a;
+        mixed -= b;
+        let smooth = [
+            a.sqrt(),
+            a.exp(),
+            a.ln(),
+            a.sin(),
+            a.cos(),
+            a.tan(),
+            a.asin(),
+            a.acos(),
+            a.atan(),
+            a.sinh(),
+            a.cosh(),
+            a.tanh(),
+        ];
+        let others = [
+            (-b).abs(),
+            b.powi(-3),
+            b.powf(1.5),
+            a.pow(b),
+            (-b).pow(S::from(2.0)),
+            a.atan2(b),
+            a.max(b),
+            a.min(b),
+            mixed,
+        ];
+        out[..12].copy_from_slice(&smooth);
+        out[12..].copy_from_slice(&others);
+    }
+}
+
+#[test]
+fn derivatives_and_lanes_agree_with_plain_runs() -> Result<()> {
+    let span = Span::new(0.5, 0.8);
+    let functions = Formula::measurement(EveryFunction, 1, 21).parameters(1);
+    assert_eq!(functions.call(span, &[0.3, 2.0])?[18..20], [2.0, 0.3]);
+    Conformance::new(&functions, span, [0.3, 2.0])?.all()?;
+    let lorenz = Ode::new(Lorenz63, 3).parameters(3).tsit5(1e-11, 0.0)?;
+    Conformance::new(&lorenz, span, [10.0, 28.0, 2.7, 1.0, -2.0, 20.0])?.tolerance(1e-9)?.all()?;
+    let ring: Vec<f64> = (0..21).map(|index| 1.0 + f64::from(index).sin()).collect();
+    Conformance::new(&Ode::new(Lorenz96(8.0), 21).rk4(0.05)?, span, ring)?.all()
+}

@@ -1,0 +1,202 @@
+//! One representation of uncertainty for every filter.
+
+use opal_core::faer::{MatMut, MatRef};
+use opal_core::internal::{Columns, add_scaled, moments, specialised};
+use opal_core::{Covariance, Law, Layout, Result};
+
+/// What the columns of a [`Belief`] stand for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Family {
+    /// A square root of the covariance, as in the Kalman and unscented filters.
+    #[default]
+    Gaussian,
+    /// Equally likely members.
+    Ensemble,
+    /// Weighted particles.
+    Particles,
+}
+
+/// A mean and deviations from it, in working coordinates. The covariance is the weighted sum of the
+/// deviations' outer products, and a member or particle is the mean plus its deviation.
+#[derive(Clone, Debug, Default)]
+pub struct Belief {
+    pub(crate) family: Family,
+    pub(crate) mean: Vec<f64>,
+    pub(crate) deviations: Columns,
+    /// Both are empty but for particles. The logarithms tell apart weights that round to zero.
+    pub(crate) weights: Vec<f64>,
+    pub(crate) log_weights: Vec<f64>,
+    offset: Vec<f64>,
+}
+
+impl Belief {
+    pub(crate) fn gaussian(mean: Vec<f64>, covariance: &Covariance) -> Self {
+        let deviations = Columns::from_view(covariance.factor().as_ref());
+        Self { mean, deviations, ..Self::default() }
+    }
+
+    /// Members if there are no weights, and otherwise particles.
+    pub(crate) fn from_points(points: Columns, weights: Option<&[f64]>) -> Self {
+        let mut belief = Self {
+            family: Family::Ensemble,
+            mean: vec![0.0; points.rows()],
+            deviations: points,
+            ..Self::default()
+        };
+        if let Some(weights) = weights {
+            belief.family = Family::Particles;
+            belief.weights = weights.to_vec();
+            belief.log_weights = weights.iter().map(|weight| weight.ln()).collect();
+        }
+        belief.recentre();
+        belief
+    }
+
+    /// The mean.
+    pub fn mean(&self) -> &[f64] {
+        &self.mean
+    }
+
+    /// The deviations, with a row for each variable.
+    pub fn deviations(&self) -> MatRef<'_, f64> {
+        self.deviations.view()
+    }
+
+    /// The deviations, with a row for each variable.
+    pub fn deviations_mut(&mut self) -> MatMut<'_, f64> {
+        self.deviations.view_mut()
+    }
+
+    /// A column's weight in the covariance. Panics if there is no such particle.
+    #[inline]
+    pub fn weight(&self, column: usize) -> f64 {
+        match self.family {
+            Family::Gaussian => 1.0,
+            Family::Ensemble => 1.0 / (self.deviations.cols() - 1) as f64,
+            Family::Particles => self.weights[column],
+        }
+    }
+
+    /// Writes each variable's variance. Panics if `variances` is too short.
+    #[inline]
+    pub fn write_variances(&self, variances: &mut [f64]) {
+        specialised(
+            self.mean.len(),
+            #[inline(always)]
+            |len| {
+                let variances = &mut variances[..len];
+                variances.fill(0.0);
+                for column in 0..self.deviations.cols() {
+                    let (weight, deviation) =
+                        (self.weight(column), &self.deviations.data()[column * len..][..len]);
+                    for row in 0..len {
+                        variances[row] += weight * deviation[row] * deviation[row];
+                    }
+                }
+            },
+        );
+    }
+
+    #[inline]
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        self.mean.clone_from(&other.mean);
+        self.deviations.copy_from(&other.deviations);
+        self.copy_weights(other);
+    }
+
+    #[inline]
+    pub(crate) fn copy_weights(&mut self, other: &Self) {
+        self.family = other.family;
+        if self.family == Family::Particles {
+            self.weights.clone_from(&other.weights);
+            self.log_weights.clone_from(&other.log_weights);
+        }
+    }
+
+    fn particle_weights(&self) -> Option<&[f64]> {
+        (self.family == Family::Particles).then_some(&self.weights)
+    }
+
+    pub(crate) fn write_members(&self, members: &mut Columns) {
+        members.copy_from(&self.deviations);
+        moments::shift(members, 1.0, &self.mean);
+    }
+
+    /// Moves the average of the members' deviations into the mean.
+    pub(crate) fn recentre(&mut self) {
+        let mut offset = std::mem::take(&mut self.offset);
+        offset.resize(self.mean.len(), 0.0);
+        moments::mean(&self.deviations, self.particle_weights(), &mut offset);
+        moments::shift(&mut self.deviations, -1.0, &offset);
+        add_scaled(&mut self.mean, 1.0, &offset);
+        self.offset = offset;
+    }
+
+    /// Restores the constraints and the centring after any edit.
+    #[inline]
+    pub(crate) fn settle(&mut self, layout: &Layout) {
+        if self.family == Family::Gaussian {
+            return layout.enforce(&mut self.mean);
+        }
+        if layout.has_limits() {
+            moments::shift(&mut self.deviations, 1.0, &self.mean);
+            self.mean.fill(0.0);
+            layout.enforce(self.deviations.data_mut());
+        }
+        self.recentre();
+    }
+
+    /// Makes the weights from their logarithms, and returns the logarithm of what they summed to.
+    pub(crate) fn normalise(&mut self) -> f64 {
+        let greatest = self.log_weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        self.weights
+            .iter_mut()
+            .zip(&self.log_weights)
+            .for_each(|(weight, log)| *weight = (log - greatest).exp());
+        let sum: f64 = self.weights.iter().sum();
+        let (inverse, log_sum) = (1.0 / sum, sum.ln());
+        self.weights.iter_mut().for_each(|weight| *weight *= inverse);
+        self.log_weights.iter_mut().for_each(|log| *log = (*log - greatest) - log_sum);
+        greatest + log_sum
+    }
+
+    pub(crate) fn effective_size(&self) -> f64 {
+        1.0 / self.weights.iter().map(|weight| weight * weight).sum::<f64>()
+    }
+
+    #[inline]
+    pub(crate) fn is_finite(&self) -> bool {
+        use opal_core::internal::check::all_finite;
+        all_finite(&self.mean) && all_finite(self.deviations.data())
+    }
+
+    /// Writes physical means and standard deviations.
+    pub(crate) fn write_moments(&self, layout: &Layout, mean: &mut [f64], std: &mut [f64]) {
+        mean.copy_from_slice(&self.mean);
+        self.write_variances(std);
+        match self.family {
+            Family::Gaussian => layout.normal_moments(mean, std),
+            _ => layout.transformed_moments(
+                &self.deviations,
+                self.particle_weights(),
+                Some(&self.mean),
+                mean,
+                std,
+            ),
+        }
+        std.iter_mut().for_each(|variance| *variance = variance.sqrt());
+    }
+
+    /// The law, with the names and constraints of `prior`.
+    pub(crate) fn law(&self, prior: &Law) -> Result<Law> {
+        if self.family == Family::Gaussian {
+            return prior
+                .with_working_normal(self.mean.clone(), Covariance::low_rank(self.deviations())?);
+        }
+        let mut members = Columns::default();
+        self.write_members(&mut members);
+        prior.layout().enforce(members.data_mut());
+        prior.with_working_points(members, self.particle_weights().map(<[f64]>::to_vec))
+    }
+}

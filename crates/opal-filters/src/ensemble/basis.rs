@@ -1,0 +1,49 @@
+//! Orthonormal bases of ensemble space.
+
+use opal_core::Random;
+use opal_core::internal::{Columns, add_scaled, dot, multiply, vectorised};
+
+/// Gram-Schmidt, done twice over. A column that depends on the earlier ones becomes zero.
+pub(super) fn orthonormalise(columns: &mut Columns) {
+    let len = columns.rows();
+    vectorised(
+        #[inline(always)]
+        || {
+            for index in 0..columns.cols() {
+                let (earlier, later) = columns.data_mut().split_at_mut(index * len);
+                let column = &mut later[..len];
+                let before = dot(column, column).sqrt();
+                for _ in 0..2 {
+                    for other in earlier.chunks_exact(len) {
+                        add_scaled(column, -dot(other, column), other);
+                    }
+                }
+                let norm = dot(column, column).sqrt();
+                let scale = if norm > 8.0 * f64::EPSILON * before { 1.0 / norm } else { 0.0 };
+                column.iter_mut().for_each(|entry| *entry *= scale);
+            }
+        },
+    );
+}
+
+/// A uniformly random orthogonal matrix that keeps the vector of ones, minus the identity.
+pub(super) fn rotation(
+    members: usize,
+    random: &mut Random,
+    scratch: &mut [Columns; 2],
+    out: &mut Columns,
+) {
+    let [fixed, drawn] = scratch;
+    if fixed.rows() != members {
+        fixed.reset_to_identity(members);
+        fixed.col_mut(0).fill(1.0);
+        orthonormalise(fixed);
+    }
+    drawn.reshape(members, members);
+    drawn.col_mut(0).fill(1.0);
+    random.fill_normal(&mut drawn.data_mut()[members..]);
+    orthonormalise(drawn);
+    out.reshape(members, members);
+    multiply(out.view_mut(), fixed.view(), drawn.view().transpose());
+    (0..members).for_each(|index| out[(index, index)] -= 1.0);
+}

@@ -1,0 +1,95 @@
+//! The inverse square root of a symmetric matrix whose eigenvalues are at least 1.
+
+use opal_core::Result;
+use opal_core::internal::{Columns, Factoriser, dot, multiply, multiply_packed};
+
+/// Up to this size a few dozen products beat an eigendecomposition.
+const MOST_BY_PRODUCTS: usize = 96;
+
+#[derive(Default)]
+pub(crate) struct InverseRoot {
+    root: Columns,
+    step: Columns,
+    next: Columns,
+    values: Vec<f64>,
+}
+
+impl InverseRoot {
+    /// Writes `(I + gram)^(-1/2)`, for a positive semi-definite `gram`.
+    pub fn solve(
+        &mut self,
+        gram: &Columns,
+        factoriser: &mut Factoriser,
+        out: &mut Columns,
+    ) -> Result<()> {
+        if gram.rows() <= MOST_BY_PRODUCTS {
+            self.newton_schulz(gram, out);
+            return Ok(());
+        }
+        factoriser.eigen(gram.view(), &mut self.values, &mut self.root)?;
+        spectral(
+            &self.root,
+            &self.values,
+            |value| (1.0 + value).sqrt().recip(),
+            &mut self.step,
+            out,
+        );
+        Ok(())
+    }
+
+    /// The coupled iteration, with the scaling of Chen and Chow (2014). `least` bounds the spectrum
+    /// of `sqrt(out * root)` from below, so the number of steps is known from the norm alone.
+    fn newton_schulz(&mut self, gram: &Columns, out: &mut Columns) {
+        let len = gram.rows();
+        let greatest = 1.0 + dot(gram.data(), gram.data()).sqrt();
+        let mut least = greatest.sqrt().recip();
+        self.root.copy_from(gram);
+        blend_with_identity(&mut self.root, 1.0 / greatest, 1.0 / greatest);
+        self.step.copy_from(&self.root);
+        self.next.reshape(len, len);
+        for iteration in 0.. {
+            let scale = (3.0 / (1.0 + least + least * least)).sqrt();
+            blend_with_identity(&mut self.step, -0.5 * scale.powi(3), 1.5 * scale);
+            if iteration == 0 {
+                out.copy_from(&self.step);
+            } else {
+                multiply_packed(self.next.data_mut(), self.step.data(), out.data(), len, len);
+                std::mem::swap(out, &mut self.next);
+            }
+            // The next gap is below the square of this one.
+            if 1.0 - least < 1e-8 || least.is_nan() {
+                break;
+            }
+            least *= 0.5 * scale * (3.0 - (scale * least).powi(2));
+            multiply_packed(self.next.data_mut(), self.root.data(), self.step.data(), len, len);
+            std::mem::swap(&mut self.root, &mut self.next);
+            multiply_packed(self.step.data_mut(), out.data(), self.root.data(), len, len);
+        }
+        blend_with_identity(out, greatest.sqrt().recip(), 0.0);
+    }
+}
+
+/// `matrix = scale * matrix + shift * I`.
+#[inline]
+pub(super) fn blend_with_identity(matrix: &mut Columns, scale: f64, shift: f64) {
+    let step = matrix.rows() + 1;
+    matrix.data_mut().iter_mut().for_each(|entry| *entry *= scale);
+    matrix.data_mut().iter_mut().step_by(step).for_each(|entry| *entry += shift);
+}
+
+/// `out = vectors * diag(function(values)) * vectors'`.
+pub(super) fn spectral(
+    vectors: &Columns,
+    values: &[f64],
+    function: impl Fn(f64) -> f64,
+    scratch: &mut Columns,
+    out: &mut Columns,
+) {
+    scratch.copy_from(vectors);
+    for (column, &value) in scratch.iter_mut().zip(values) {
+        let factor = function(value);
+        column.iter_mut().for_each(|entry| *entry *= factor);
+    }
+    out.reshape(vectors.rows(), vectors.rows());
+    multiply(out.view_mut(), scratch.view(), vectors.view().transpose());
+}

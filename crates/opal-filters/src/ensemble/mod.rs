@@ -1,0 +1,151 @@
+//! The ensemble Kalman filters.
+
+mod basis;
+mod inverse_root;
+mod sums;
+mod transform;
+mod update;
+
+use opal_core::faer::{MatMut, MatRef};
+use opal_core::internal::{Columns, check};
+use opal_core::{Error, Innovation, Observation, Problem, Result};
+
+use crate::belief::Belief;
+use crate::evidence::Evidence;
+use crate::filter::{FAILURE_SHARE, Filter, Parts, Scheme};
+use crate::transport::{Members, Transport};
+pub(crate) use update::EnsembleUpdate;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Variant {
+    Stochastic,
+    Deterministic,
+    SquareRoot,
+}
+
+/// An ensemble Kalman filter. Its cost is linear in the number of variables and, for independent
+/// noise, in the number of readings.
+///
+/// ```
+/// use opal_core::faer::mat;
+/// use opal_core::{Covariance, Observation};
+/// use opal_filters::EnsembleKalman;
+///
+/// // Without a model: three members of two variables, of which the first is measured.
+/// let mut members = mat![[-1.0, 0.0, 1.0], [8.0, 10.0, 12.0]];
+/// let predicted = members.subrows(0, 1).to_owned();
+/// let reading = Observation::new(0.0, [2.0], Covariance::scalar(1, 1.0)?)?;
+/// EnsembleKalman::square_root(3).analyse(members.as_mut(), predicted.as_ref(), &reading)?;
+/// assert!((members[(1, 1)] - 12.0).abs() < 1e-12);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct EnsembleKalman {
+    variant: Variant,
+    members: usize,
+    seed: u64,
+    rotated: bool,
+    failure_share: f64,
+}
+
+impl EnsembleKalman {
+    fn new(variant: Variant, members: usize) -> Self {
+        Self { variant, members, seed: 0, rotated: false, failure_share: FAILURE_SHARE }
+    }
+
+    /// The EnKF with perturbed observations (Burgers, van Leeuwen and Evensen 1998).
+    pub fn stochastic(members: usize) -> Self {
+        Self::new(Variant::Stochastic, members)
+    }
+
+    /// The DEnKF (Sakov and Oke 2008), which updates deviations with half the gain.
+    pub fn deterministic(members: usize) -> Self {
+        Self::new(Variant::Deterministic, members)
+    }
+
+    /// The ETKF with the symmetric square root (Hunt, Kostelich and Szunyogh 2007).
+    pub fn square_root(members: usize) -> Self {
+        Self::new(Variant::SquareRoot, members)
+    }
+
+    /// Sets the seed of everything random; 0 by default.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Mixes the members at random after each analysis, keeping their mean and covariance. This
+    /// stops a deterministic filter from piling its spread on a few outliers.
+    pub fn rotated(self) -> Self {
+        Self { rotated: true, ..self }
+    }
+
+    /// Sets the share of the members that may fail in one step, and be replaced from the others,
+    /// before the run stops; a quarter by default.
+    pub fn failure_share(self, failure_share: f64) -> Self {
+        Self { failure_share, ..self }
+    }
+
+    /// A filter at the start of `problem`, with members drawn from its prior.
+    pub fn build(&self, problem: &Problem) -> Result<Filter> {
+        check::at_least("number of members", self.members, 2)?;
+        check::share("failure share", self.failure_share)?;
+        let belief =
+            Belief::from_points(problem.prior().working_sample(self.members, self.seed)?, None);
+        let [model, operator] = Members::both(problem, self.failure_share).map(Transport::Members);
+        let variant = match self.variant {
+            Variant::Stochastic => "stochastic",
+            Variant::Deterministic => "deterministic",
+            Variant::SquareRoot => "square-root",
+        };
+        let rotated = if self.rotated { ", rotated" } else { "" };
+        let name =
+            format!("{variant} ensemble, {} members, seed {}{rotated}", self.members, self.seed);
+        let scheme = Scheme::Ensemble(EnsembleUpdate::new(self.variant, self.rotated));
+        Ok(Filter::new(problem, Parts { name, seed: self.seed, belief, model, operator, scheme }))
+    }
+
+    /// One analysis in place, with no model. `members` has a column for each member, and `predicted`
+    /// has what each of them predicts for every sensor. After an error the members are unchanged.
+    ///
+    /// Random numbers depend on the seed and the observation's time.
+    pub fn analyse(
+        &self,
+        members: MatMut<'_, f64>,
+        predicted: MatRef<'_, f64>,
+        observation: &Observation,
+    ) -> Result<Innovation> {
+        check::at_least("number of members", self.members, 2)?;
+        check::size("columns of the members", self.members, members.ncols())?;
+        check::size("columns of the predictions", self.members, predicted.ncols())?;
+        observation.check_sensors(predicted.nrows())?;
+        check::finite_matrix("members", members.as_ref())?;
+        check::finite_matrix("predictions", predicted)?;
+
+        let mut evidence = Evidence::default();
+        evidence.gather(
+            observation,
+            &Belief::from_points(Columns::from_view(predicted), None),
+            &[],
+        );
+        if !evidence.is_empty() {
+            if members
+                .as_ref()
+                .col_iter()
+                .all(|member| member.iter().eq(members.as_ref().col(0).iter()))
+            {
+                return Err(Error::invalid(
+                    "members",
+                    "they are all the same, so there is no spread to update",
+                ));
+            }
+            let chance = (self.seed, observation.time().to_bits());
+            let fit = EnsembleUpdate::new(self.variant, self.rotated).analyse(
+                members,
+                &mut evidence,
+                chance,
+            )?;
+            evidence.record(fit);
+        }
+        Ok(evidence.innovation)
+    }
+}

@@ -1,0 +1,129 @@
+//! The sums over all readings that an ensemble analysis needs.
+
+use std::ops::Range;
+
+use opal_core::Random;
+use opal_core::internal::{Columns, add_product, add_scaled, vectorised};
+use rayon::prelude::*;
+
+use crate::evidence::Evidence;
+
+/// Rows whitened at a time, which stay in cache.
+const BLOCK: usize = 256;
+
+/// Rows worth a task of their own.
+const SHARE: usize = 16 * BLOCK;
+const MOST_SHARES: usize = 32;
+
+/// With `S` the whitened responses, `z` the whitened differences and `E` white noise.
+#[derive(Default)]
+pub(super) struct Sums {
+    /// `[S z]' [S z]`.
+    pub gram: Columns,
+    /// `S' E`, if the readings are perturbed.
+    pub perturbations: Columns,
+    pub log_noise: f64,
+    block: Columns,
+    draws: Columns,
+}
+
+/// Standard normal numbers less their mean.
+pub(crate) fn fill_centred(random: &mut Random, draws: &mut [f64]) {
+    random.fill_normal(draws);
+    let mean = draws.iter().sum::<f64>() / draws.len() as f64;
+    draws.iter_mut().for_each(|draw| *draw -= mean);
+}
+
+impl Sums {
+    /// Sums all rows into the first of `shares`, in an order that depends only on their number.
+    pub fn total<'a>(
+        shares: &'a mut Vec<Self>,
+        responses: &Columns,
+        scale: f64,
+        evidence: &Evidence,
+        perturb: Option<&Random>,
+    ) -> &'a Self {
+        let rows = evidence.len();
+        let size = rows.div_ceil(MOST_SHARES).next_multiple_of(SHARE);
+        let count = rows.div_ceil(size);
+        if shares.len() < count {
+            shares.resize_with(count, Self::default);
+        }
+        let add = |(index, sums): (usize, &mut Self)| {
+            sums.take(
+                index * size..rows.min((index + 1) * size),
+                responses,
+                scale,
+                evidence,
+                perturb,
+            );
+        };
+        if count > 1 {
+            shares[..count].par_iter_mut().enumerate().for_each(add);
+        } else {
+            add((0, &mut shares[0]));
+        }
+        let (total, rest) = shares[..count].split_at_mut(1);
+        for share in rest {
+            add_scaled(total[0].gram.data_mut(), 1.0, share.gram.data());
+            add_scaled(total[0].perturbations.data_mut(), 1.0, share.perturbations.data());
+            total[0].log_noise += share.log_noise;
+        }
+        &shares[0]
+    }
+
+    fn take(
+        &mut self,
+        rows: Range<usize>,
+        responses: &Columns,
+        scale: f64,
+        evidence: &Evidence,
+        perturb: Option<&Random>,
+    ) {
+        let (width, members) = (responses.cols(), evidence.deviations.cols());
+        self.gram.reset(width + 1, width + 1);
+        self.perturbations.reset(width, if perturb.is_some() { members } else { 0 });
+        self.log_noise =
+            evidence.noise.variances[rows.clone()].iter().map(|variance| variance.ln()).sum();
+        for start in rows.clone().step_by(BLOCK) {
+            let part = start..rows.end.min(start + BLOCK);
+            self.block.reshape(part.len(), width + 1);
+            vectorised(
+                #[inline(always)]
+                || {
+                    let (whitened, last) = self.block.data_mut().split_at_mut(width * part.len());
+                    last.iter_mut()
+                        .zip(&evidence.noise.variances[part.clone()])
+                        .for_each(|(place, variance)| *place = 1.0 / variance.sqrt());
+                    for (column, source) in
+                        whitened.chunks_exact_mut(part.len()).zip(responses.iter())
+                    {
+                        for ((place, response), inverse) in
+                            column.iter_mut().zip(&source[part.clone()]).zip(&*last)
+                        {
+                            *place = scale * response * inverse;
+                        }
+                    }
+                    last.iter_mut()
+                        .zip(&evidence.differences[part.clone()])
+                        .for_each(|(place, difference)| *place *= difference);
+                },
+            );
+            let block = self.block.view();
+            add_product(self.gram.view_mut(), 1.0, block.transpose(), block);
+            if let Some(random) = perturb {
+                self.draws.reshape(members, part.len());
+                self.draws
+                    .iter_mut()
+                    .zip(part)
+                    .for_each(|(draws, row)| fill_centred(&mut random.at(row as u64), draws));
+                add_product(
+                    self.perturbations.view_mut(),
+                    1.0,
+                    block.subcols(0, width).transpose(),
+                    self.draws.view().transpose(),
+                );
+            }
+        }
+    }
+}

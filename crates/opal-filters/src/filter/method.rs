@@ -1,0 +1,76 @@
+//! A filter as an estimate and as a method.
+
+use opal_core::internal::check;
+use opal_core::{
+    Cycle, Estimate, Law, Layout, Method, Observation, Observer, Problem, Result, Snapshot,
+};
+
+use super::Filter;
+use crate::belief::Family;
+
+impl Estimate for Filter {
+    fn layout(&self) -> &Layout {
+        self.problem.prior().layout()
+    }
+
+    fn write_moments(&self, mean: &mut [f64], std: &mut [f64]) {
+        self.parts.belief.write_moments(self.layout(), mean, std);
+    }
+
+    fn law(&self) -> Result<Law> {
+        self.parts.belief.law(self.problem.prior())
+    }
+}
+
+impl Method for Filter {
+    fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    fn time(&self) -> f64 {
+        self.time
+    }
+
+    fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize> {
+        let Some(observation) = remaining.first() else { return Ok(0) };
+        observation.check_sensors(self.problem.sensors())?;
+        self.forecast(observation.time())?;
+        observer.forecast(observation.time(), self)?;
+        self.update(observation).map_err(|cause| cause.at(observation.time()))?;
+        observer.analysis(Cycle::new(self, &self.evidence.innovation, &self.warnings))?;
+        Ok(1)
+    }
+
+    fn snapshot(&self) -> Snapshot {
+        let (mut snapshot, belief) =
+            (Snapshot::new(&self.parts.name, self.time), &self.parts.belief);
+        snapshot.insert("moves", [self.moves as f64]);
+        snapshot.insert("mean", belief.mean());
+        snapshot.insert("deviations", belief.deviations.data());
+        snapshot.insert("weights", &belief.weights[..]);
+        snapshot.insert("log weights", &belief.log_weights[..]);
+        snapshot
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        snapshot.check_method(&self.parts.name)?;
+        let mut belief = self.parts.belief.clone();
+        let (len, count, weights) =
+            (belief.mean.len(), belief.deviations.cols(), belief.weights.len());
+        belief.mean = snapshot.get_exact("mean", len)?.to_vec();
+        belief.deviations = snapshot.get_columns("deviations", len)?;
+        belief.weights = snapshot.get_exact("weights", weights)?.to_vec();
+        belief.log_weights = snapshot.get_exact("log weights", weights)?.to_vec();
+        check::finite("snapshot's mean", &belief.mean)?;
+        check::all_non_negative("snapshot's weights", &belief.weights)?;
+        if belief.family != Family::Gaussian {
+            check::size("snapshot's members", count, belief.deviations.cols())?;
+        }
+        let moves = snapshot.get_exact("moves", 1)?[0];
+        check::that("snapshot's moves", moves, "a count", (0.0..1e15).contains(&moves))?;
+        self.problem.spans(self.problem.start(), snapshot.time()).map(drop)?;
+        (self.parts.belief, self.time, self.moves) = (belief, snapshot.time(), moves as u64);
+        self.warnings.clear();
+        Ok(())
+    }
+}

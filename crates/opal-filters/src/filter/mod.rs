@@ -1,0 +1,184 @@
+//! The filter that every builder makes, and its two verbs.
+
+mod method;
+
+use opal_core::{Error, Innovation, Observation, Problem, Random, Result, Span, Warning};
+
+use crate::belief::{Belief, Family};
+use crate::ensemble::EnsembleUpdate;
+use crate::evidence::{Evidence, Fit};
+use crate::gaussian::GaussianUpdate;
+use crate::particle::ParticleUpdate;
+use crate::transport::{Passage, Transport};
+
+/// The share of members that may fail in one step, unless the user sets another.
+pub(crate) const FAILURE_SHARE: f64 = 0.25;
+
+#[expect(clippy::large_enum_variant, reason = "a filter holds one, for its whole life")]
+pub(crate) enum Scheme {
+    Gaussian(GaussianUpdate),
+    Ensemble(EnsembleUpdate),
+    Particle(ParticleUpdate),
+}
+
+/// What tells one filter from another.
+pub(crate) struct Parts {
+    /// The method and its settings, in words.
+    pub name: String,
+    pub seed: u64,
+    pub belief: Belief,
+    pub model: Transport,
+    pub operator: Transport,
+    pub scheme: Scheme,
+}
+
+/// A sequential filter at work, made by [`Kalman`](crate::Kalman), [`Unscented`](crate::Unscented),
+/// [`EnsembleKalman`](crate::EnsembleKalman) or [`Particle`](crate::Particle).
+///
+/// Call [`Method::run`](opal_core::Method::run), or own the loop with [`Self::forecast`] and
+/// [`Self::analyse`] and read it as an [`Estimate`](opal_core::Estimate).
+pub struct Filter {
+    problem: Problem,
+    parts: Parts,
+    time: f64,
+    /// The model steps and analyses so far, which key the random numbers.
+    moves: u64,
+    /// The variables that are angles.
+    periods: Vec<(usize, f64)>,
+    /// Work is done here, and swapped in only once it has succeeded.
+    next: Belief,
+    prediction: Belief,
+    evidence: Evidence,
+    warnings: Vec<Warning>,
+    /// Whether the warnings belong to a finished cycle.
+    reported: bool,
+}
+
+impl Filter {
+    pub(crate) fn new(problem: &Problem, parts: Parts) -> Self {
+        Self {
+            problem: problem.clone(),
+            next: parts.belief.clone(),
+            parts,
+            time: problem.start(),
+            moves: 0,
+            periods: problem.prior().layout().periods().collect(),
+            prediction: Belief::default(),
+            evidence: Evidence::default(),
+            warnings: Vec::with_capacity(4),
+            reported: false,
+        }
+    }
+
+    /// Advances to `time`. If the model fails, the filter stays at the last step that succeeded.
+    pub fn forecast(&mut self, time: f64) -> Result<()> {
+        for span in self.problem.spans(self.time, time)? {
+            self.step(span).map_err(|cause| cause.at(span.end))?;
+        }
+        Ok(())
+    }
+
+    /// Assimilates an observation at the filter's time. After an error the estimate is unchanged.
+    pub fn analyse(&mut self, observation: &Observation) -> Result<&Innovation> {
+        let time = observation.time();
+        observation.check_sensors(self.problem.sensors())?;
+        if self.problem.spans(self.time, time)?.next().is_some() {
+            let reason = format!(
+                "its time is {time}, but the filter stands at {}; forecast first",
+                self.time
+            );
+            return Err(Error::invalid("observation", reason));
+        }
+        self.update(observation).map_err(|cause| cause.at(time))?;
+        Ok(&self.evidence.innovation)
+    }
+
+    /// What went amiss in the present cycle: the last analysis and the forecast that led to it, or
+    /// the forecast since.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    fn open_cycle(&mut self) {
+        if std::mem::take(&mut self.reported) {
+            self.warnings.clear();
+        }
+    }
+
+    fn step(&mut self, span: Span) -> Result<()> {
+        self.open_cycle();
+        let (layout, Parts { seed, belief, model, scheme, .. }) =
+            (self.problem.prior().layout(), &mut self.parts);
+        if let Scheme::Particle(update) = scheme {
+            update.renew(belief, layout, &Random::new(*seed, "resampling").at(self.moves));
+        }
+        let chance = (*seed, self.moves);
+        let passage =
+            Passage { span, layout, output_len: layout.len(), periods: &self.periods, chance };
+        self.warnings.extend(model.carry(&passage, belief, &mut self.next)?);
+
+        let (noise, scale) = (self.problem.noise(), self.problem.noise_scale(span));
+        match scheme {
+            Scheme::Gaussian(update) => update.add_noise(&mut self.next, noise, scale),
+            _ if noise.width() == 0 => {}
+            _ => {
+                let random = Random::new(*seed, "process noise").at(self.moves);
+                for (member, deviation) in (0..).zip(self.next.deviations.iter_mut()) {
+                    noise.add_sample(scale.sqrt(), &mut random.at(member), deviation);
+                }
+            }
+        }
+        self.commit()?;
+        self.time = span.end;
+        Ok(())
+    }
+
+    fn update(&mut self, observation: &Observation) -> Result<()> {
+        self.open_cycle();
+        let (layout, Parts { seed, belief, operator, scheme, .. }) =
+            (self.problem.prior().layout(), &mut self.parts);
+        let (next, evidence, chance) = (&mut self.next, &mut self.evidence, (*seed, self.moves));
+        next.copy_from(belief);
+        let (span, periods) = (Span::at(observation.time()), self.problem.periods());
+        if !observation.values().is_empty() {
+            let passage =
+                Passage { span, layout, output_len: self.problem.sensors(), periods, chance };
+            self.warnings.extend(operator.carry(&passage, next, &mut self.prediction)?);
+        }
+        evidence.gather(observation, &self.prediction, periods);
+        if evidence.is_empty() {
+            evidence.record(Fit::default());
+            self.reported = true;
+            return Ok(());
+        }
+
+        if next.family == Family::Ensemble
+            && next.deviations.data().iter().all(|&entry| entry == 0.0)
+        {
+            self.warnings.push(Warning::NoSpread);
+        }
+        match scheme {
+            Scheme::Gaussian(update) => {
+                update.analyse(next, evidence).map(|fit| evidence.record(fit))?
+            }
+            Scheme::Ensemble(update) => update
+                .analyse(next.deviations_mut(), evidence, chance)
+                .map(|fit| evidence.record(fit))?,
+            Scheme::Particle(update) => self.warnings.extend(update.analyse(next, evidence)?),
+        }
+        self.commit()?;
+        self.reported = true;
+        Ok(())
+    }
+
+    #[inline]
+    fn commit(&mut self) -> Result<()> {
+        self.next.settle(self.problem.prior().layout());
+        if !self.next.is_finite() {
+            return Err(Error::failed("the estimate overflowed"));
+        }
+        std::mem::swap(&mut self.parts.belief, &mut self.next);
+        self.moves += 1;
+        Ok(())
+    }
+}

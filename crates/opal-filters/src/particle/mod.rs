@@ -1,0 +1,141 @@
+//! The particle filters.
+
+mod regularisation;
+mod resampling;
+mod update;
+
+use opal_core::internal::check;
+use opal_core::{Error, Problem, Result};
+
+use crate::belief::Belief;
+use crate::filter::{FAILURE_SHARE, Filter, Parts, Scheme};
+use crate::transport::{Members, Transport};
+pub use regularisation::Kernel;
+use regularisation::Regulariser;
+pub use resampling::Resampling;
+pub(crate) use update::ParticleUpdate;
+
+/// A particle filter, which assumes nothing of the law but needs many particles.
+///
+/// An analysis only changes the weights. If too few particles are then effective, they are
+/// resampled before the next forecast. Readings need a noise that is not singular.
+#[derive(Clone, Debug)]
+pub struct Particle {
+    particles: usize,
+    seed: u64,
+    resampling: Resampling,
+    threshold: f64,
+    failure_share: f64,
+    regularised: bool,
+    kernel: Option<Kernel>,
+    bandwidth: Option<f64>,
+    shrinkage: Option<bool>,
+}
+
+impl Particle {
+    /// Sequential importance resampling (Gordon, Salmond and Smith 1993). Without process noise its
+    /// particles end as copies of one, so it cannot estimate parameters.
+    pub fn sir(particles: usize) -> Self {
+        Self {
+            particles,
+            seed: 0,
+            resampling: Resampling::Systematic,
+            threshold: 0.5,
+            failure_share: FAILURE_SHARE,
+            regularised: false,
+            kernel: None,
+            bandwidth: None,
+            shrinkage: None,
+        }
+    }
+
+    /// The regularised filter (Musso, Oudjane and Le Gland 2001), which scatters resampled particles
+    /// by a kernel shaped like their covariance.
+    pub fn regularised(particles: usize) -> Self {
+        Self { regularised: true, ..Self::sir(particles) }
+    }
+
+    /// Sets the seed of everything random; 0 by default.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Sets how particles are resampled; systematically by default.
+    pub fn resampling(self, resampling: Resampling) -> Self {
+        Self { resampling, ..self }
+    }
+
+    /// Resamples when the effective share of particles falls below this: a half by default, and 0
+    /// for never.
+    pub fn resample_below(self, threshold: f64) -> Self {
+        Self { threshold, ..self }
+    }
+
+    /// As [`EnsembleKalman::failure_share`](crate::EnsembleKalman::failure_share). A particle that
+    /// fails loses its weight.
+    pub fn failure_share(self, failure_share: f64) -> Self {
+        Self { failure_share, ..self }
+    }
+
+    /// Sets the regularised filter's kernel; Gaussian by default.
+    pub fn kernel(self, kernel: Kernel) -> Self {
+        Self { kernel: Some(kernel), ..self }
+    }
+
+    /// Multiplies the kernel's bandwidth, which is otherwise the best one for a normal law.
+    pub fn bandwidth(self, factor: f64) -> Self {
+        Self { bandwidth: Some(factor), ..self }
+    }
+
+    /// Sets whether particles first shrink towards their mean, so that scattering them keeps their
+    /// variance (Liu and West 2001). On by default, since parameters need it.
+    pub fn shrinkage(self, shrinkage: bool) -> Self {
+        Self { shrinkage: Some(shrinkage), ..self }
+    }
+
+    /// A filter at the start of `problem`. It takes over a prior of as many particles, and draws
+    /// from any other.
+    pub fn build(&self, problem: &Problem) -> Result<Filter> {
+        let (prior, count) = (problem.prior(), self.particles);
+        check::at_least("number of particles", count, 2)?;
+        check::share("resampling threshold", self.threshold)?;
+        check::share("failure share", self.failure_share)?;
+        let mut name = format!(
+            "{count} particles, seed {}, {} resampling below {}",
+            self.seed,
+            self.resampling.name(),
+            self.threshold
+        );
+        let mut regulariser = None;
+        if self.regularised {
+            let (kernel, factor) =
+                (self.kernel.unwrap_or(Kernel::Gaussian), self.bandwidth.unwrap_or(1.0));
+            let shrinkage = self.shrinkage.unwrap_or(true);
+            regulariser = Some(Regulariser::new(kernel, factor, shrinkage, prior.len(), count)?);
+            name += &format!(", {} kernel times {factor}, shrinkage {shrinkage}", kernel.name());
+        } else if self.kernel.is_some() || self.bandwidth.is_some() || self.shrinkage.is_some() {
+            return Err(Error::refused(
+                "a kernel setting for SIR",
+                "only `Particle::regularised` has a kernel",
+            ));
+        }
+
+        let belief = match prior.working_points() {
+            Some((points, Some(weights))) if points.cols() == count => {
+                Belief::from_points(points.clone(), Some(weights))
+            }
+            _ => Belief::from_points(
+                prior.working_sample(count, self.seed)?,
+                Some(&vec![1.0 / count as f64; count]),
+            ),
+        };
+        let [model, operator] = Members::both(problem, self.failure_share).map(Transport::Members);
+        let scheme = Scheme::Particle(ParticleUpdate::new(
+            self.resampling,
+            self.threshold,
+            regulariser,
+            &belief,
+        ));
+        Ok(Filter::new(problem, Parts { name, seed: self.seed, belief, model, operator, scheme }))
+    }
+}

@@ -1,0 +1,103 @@
+//! The Kalman update one row at a time, in Potter's square-root form.
+//!
+//! It squares no matrix, so it keeps its accuracy under exact or nearly dependent readings, and its
+//! cost is linear in their number.
+
+use opal_core::internal::{Columns, add_scaled, dot, specialised};
+use opal_core::{Error, Result};
+
+use crate::evidence::{Evidence, Fit};
+
+/// A spread below this share of a reading's size is rounding.
+const RESOLUTION: f64 = 32.0 * f64::EPSILON;
+
+/// Two exact statements agree if they differ by less than this share of their size.
+const AGREEMENT: f64 = 1e-8;
+
+/// The posterior of the coefficients of the forecast's columns, whose prior is standard normal.
+#[derive(Default)]
+pub(crate) struct Serial {
+    pub mean: Vec<f64>,
+    /// A square root of the covariance.
+    pub factor: Columns,
+    scratch: Vec<f64>,
+}
+
+impl Serial {
+    pub fn prepare(&mut self, width: usize) {
+        self.mean.clear();
+        self.mean.resize(width, 0.0);
+        self.factor.reset_to_identity(width);
+        self.scratch.resize(3 * width, 0.0);
+    }
+
+    /// Each reading responds to the coefficients by `scale` times its row of `responses`.
+    pub fn solve(&mut self, responses: &Columns, scale: f64, evidence: &Evidence) -> Result<Fit> {
+        self.prepare(responses.cols());
+        specialised(
+            responses.cols(),
+            #[inline(always)]
+            |width| self.take_rows(width, responses, scale, evidence),
+        )
+    }
+
+    #[inline(always)]
+    fn take_rows(
+        &mut self,
+        width: usize,
+        responses: &Columns,
+        scale: f64,
+        evidence: &Evidence,
+    ) -> Result<Fit> {
+        let (mean, factor) =
+            (&mut self.mean[..width], &mut self.factor.data_mut()[..width * width]);
+        let (response, rest) = self.scratch.split_at_mut(width);
+        let (projected, gain) = rest.split_at_mut(width);
+        let (gain, mut fit) = (&mut gain[..width], Fit::default());
+        for (row, (&difference, &noise)) in
+            evidence.differences.iter().zip(&evidence.noise.variances).enumerate()
+        {
+            for col in 0..width {
+                response[col] = scale * responses[(row, col)];
+            }
+            gain.fill(0.0);
+            for col in 0..width {
+                projected[col] = dot(&factor[col * width..][..width], response);
+                add_scaled(gain, projected[col], &factor[col * width..][..width]);
+            }
+            let (surprise, variance) =
+                (difference - dot(response, mean), dot(projected, projected) + noise);
+            if noise == 0.0 && is_settled(evidence, row, surprise, variance)? {
+                continue;
+            }
+            let step = surprise / variance;
+            add_scaled(mean, step, gain);
+            let shrink = -1.0 / (variance + variance.sqrt() * noise.sqrt());
+            for col in 0..width {
+                add_scaled(&mut factor[col * width..][..width], shrink * projected[col], gain);
+            }
+            fit.log_determinant += variance.ln();
+            fit.square += surprise * step;
+            fit.rows += 1;
+        }
+        Ok(fit)
+    }
+}
+
+/// Whether an exact reading concerns something already certain, which it then must not contradict.
+fn is_settled(evidence: &Evidence, row: usize, surprise: f64, variance: f64) -> Result<bool> {
+    let size = evidence.size(row);
+    if variance.sqrt() > RESOLUTION * size {
+        return Ok(false);
+    }
+    if surprise.abs() <= AGREEMENT * size {
+        return Ok(true);
+    }
+    let residual = evidence.residual(row);
+    let (sensor, observed) = (residual.sensor, residual.observed);
+    let reason = format!(
+        "sensor {sensor} reads {observed} without noise, but its value is certain to be {}",
+        observed - surprise
+    );
+    Err(Error::invalid(format!("observation at time {}", evidence.innovation.time), reason))
+}

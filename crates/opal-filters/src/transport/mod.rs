@@ -1,0 +1,95 @@
+//! Carrying a belief through a model: the same step makes a forecast and predicts readings.
+
+mod members;
+mod sigma;
+
+use std::sync::Arc;
+
+use opal_core::internal::{Columns, check, nearest_turn};
+use opal_core::{Error, Layout, Model, Random, Result, Span, Warning, Workspace};
+
+use crate::belief::Belief;
+pub(crate) use members::Members;
+pub(crate) use sigma::SigmaPoints;
+
+pub(crate) enum Transport {
+    Tangent(Arc<dyn Model>, Workspace),
+    Sigma(SigmaPoints),
+    Members(Members),
+}
+
+/// What a transport needs to know besides the belief.
+pub(crate) struct Passage<'a> {
+    pub span: Span,
+    pub layout: &'a Layout,
+    pub output_len: usize,
+    /// The outputs that are angles.
+    pub periods: &'a [(usize, f64)],
+    /// The seed, and a number that no other passage of the run has.
+    pub chance: (u64, u64),
+}
+
+impl Passage<'_> {
+    fn random(&self) -> Random {
+        Random::new(self.chance.0, "replacement").at(self.chance.1)
+    }
+
+    /// Brings each angle within half a turn of the first point's, so that they can be averaged.
+    fn unwrap(&self, points: &mut Columns) {
+        for &(row, period) in self.periods {
+            let first = points[(row, 0)];
+            points
+                .iter_mut()
+                .for_each(|point| point[row] = nearest_turn(point[row], first, period));
+        }
+    }
+}
+
+impl Transport {
+    pub fn tangent(model: Arc<dyn Model>, role: &str) -> Result<Self> {
+        if model.tangent().is_none() {
+            let reason = format!(
+                "the {role} has no derivative; write it as `Equations`, wrap it in `FiniteDifferences`, or use `Unscented`"
+            );
+            return Err(Error::refused("the Kalman filter", reason));
+        }
+        Ok(Self::Tangent(model, Workspace::default()))
+    }
+
+    /// Writes the image of `belief`, whose first columns pair with the belief's own. A member that
+    /// fails is replaced in both.
+    #[inline]
+    pub fn carry(
+        &mut self,
+        passage: &Passage<'_>,
+        belief: &mut Belief,
+        image: &mut Belief,
+    ) -> Result<Option<Warning>> {
+        image.copy_weights(belief);
+        image.mean.resize(passage.output_len, 0.0);
+        image.deviations.reshape(passage.output_len, belief.deviations.cols());
+        match self {
+            Self::Tangent(model, work) => {
+                let tangent = model
+                    .tangent()
+                    .ok_or_else(|| Error::failed("the model has lost its derivative"))?;
+                let (directions, images) = (belief.deviations.data(), image.deviations.data_mut());
+                tangent.apply_tangent(
+                    passage.span,
+                    &belief.mean,
+                    &mut image.mean,
+                    directions,
+                    images,
+                    work,
+                )?;
+                if !image.is_finite() {
+                    check::model_output(&image.mean)?;
+                    return Err(Error::failed("the model's derivative is not finite"));
+                }
+                Ok(None)
+            }
+            Self::Sigma(points) => points.carry(passage, belief, image).map(|()| None),
+            Self::Members(members) => members.carry(passage, belief, image),
+        }
+    }
+}

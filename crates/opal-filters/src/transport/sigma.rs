@@ -1,0 +1,86 @@
+//! The scaled unscented transform, in square-root form.
+
+use std::sync::Arc;
+
+use opal_core::internal::{Columns, add_scaled, moments, specialised};
+use opal_core::{Model, Propagator, Result};
+
+use super::Passage;
+use crate::Unscented;
+use crate::belief::Belief;
+
+pub(crate) struct SigmaPoints {
+    settings: Unscented,
+    propagator: Propagator,
+    points: Columns,
+    images: Columns,
+}
+
+impl SigmaPoints {
+    pub fn new(model: Arc<dyn Model>, settings: Unscented) -> Self {
+        Self {
+            settings,
+            propagator: Propagator::new(model),
+            points: Columns::default(),
+            images: Columns::default(),
+        }
+    }
+
+    /// Each pair of points gives two columns: half their difference, which pairs with the column
+    /// they came from, and their curvature. The centre's weight, which may be negative, is folded
+    /// into the curvature columns, so the covariance is never downdated.
+    pub fn carry(
+        &mut self,
+        passage: &Passage<'_>,
+        belief: &Belief,
+        image: &mut Belief,
+    ) -> Result<()> {
+        let Unscented { alpha, beta, kappa } = self.settings;
+        let width = belief.deviations.cols();
+        let reach = alpha * (width as f64 + kappa).sqrt();
+        self.points.reset(belief.mean.len(), 1);
+        self.points.append(reach, &belief.deviations);
+        self.points.append(-reach, &belief.deviations);
+        moments::shift(&mut self.points, 1.0, &belief.mean);
+        passage.layout.clamp(self.points.data_mut());
+
+        self.images.reshape(passage.output_len, 2 * width + 1);
+        self.propagator.apply_all(
+            passage.span,
+            2 * width + 1,
+            self.points.data(),
+            self.images.data_mut(),
+        )?;
+        passage.unwrap(&mut self.images);
+
+        image.deviations.reshape(passage.output_len, 2 * width);
+        image.mean.fill(0.0);
+        if width > 0 {
+            let (half, share) = (0.5 / reach, width as f64 / (reach * reach));
+            let fold = (1.0 - (1.0 + share * (beta - alpha * alpha)).max(0.0).sqrt()) / share;
+            specialised(
+                passage.output_len,
+                #[inline(always)]
+                |len| {
+                    let (centre, sides) = self.images.data().split_at(len);
+                    let (ahead, behind) = sides.split_at(width * len);
+                    let (slopes, curves) = image.deviations.data_mut().split_at_mut(width * len);
+                    let shift = &mut image.mean[..len];
+                    for col in 0..width {
+                        for (row, place) in (col * len..(col + 1) * len).enumerate() {
+                            slopes[place] = half * (ahead[place] - behind[place]);
+                            curves[place] = half
+                                * ((ahead[place] - centre[row]) + (behind[place] - centre[row]));
+                        }
+                        add_scaled(shift, 2.0 * half, &curves[col * len..][..len]);
+                    }
+                    for col in 0..width {
+                        add_scaled(&mut curves[col * len..][..len], -2.0 * half * fold, shift);
+                    }
+                },
+            );
+        }
+        add_scaled(&mut image.mean, 1.0, self.images.col(0));
+        Ok(())
+    }
+}

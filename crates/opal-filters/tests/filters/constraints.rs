@@ -1,0 +1,115 @@
+//! Angles, bounds and transformed variables.
+
+use fixtures::assert_close;
+use opal_core::{
+    Constraint, Covariance, Equations, Estimate, FiniteDifferences, Formula, Function, History,
+    Law, Linear, Method, Observation, Problem, Real, Result, Results,
+};
+
+use crate::{all_filters, exact_filters, reading, sampling_filters, still};
+
+fn heading() -> Result<Law> {
+    Law::independent([179.0], [1.0])?.constrained(Constraint::Periodic { period: 360.0 })
+}
+
+#[test]
+fn an_angle_is_corrected_the_short_way_round() -> Result<()> {
+    let problem = still(heading()?)?.periodic_sensor(0, 360.0)?;
+    for (filters, tolerance) in
+        [(exact_filters(&problem)?, 1e-12), (sampling_filters(&problem, 10_000)?, 0.05)]
+    {
+        for mut filter in filters {
+            filter.analyse(&reading(0.0, &[-179.0])?)?;
+            assert!((filter.mean_and_std().0[0] - 180.0).abs() < tolerance);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn models_may_wrap_their_angles() -> Result<()> {
+    let wrap = || {
+        FiniteDifferences::new(Function::new(1, 1, |_, angle, wrapped| {
+            wrapped[0] = (angle[0] + 180.0).rem_euclid(360.0) - 180.0;
+            Ok(())
+        }))
+    };
+    let problem = Problem::new(wrap(), wrap(), heading()?)?.periodic_sensor(0, 360.0)?;
+    for mut filter in all_filters(&problem, 10_000)? {
+        filter.run(&[reading(1.0, &[-179.0])?])?;
+        let (mean, std) = filter.mean_and_std();
+        assert!(
+            (mean[0].rem_euclid(360.0) - 180.0).abs() < 0.05 && std[0] < 0.8,
+            "{mean:?} ± {std:?}"
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn no_model_and_no_estimate_sees_a_value_out_of_bounds() -> Result<()> {
+    let inside = |value: &f64| (0.1..=0.7).contains(value);
+    let guard = || {
+        Function::new(1, 1, move |_, input, output| {
+            assert!(inside(&input[0]), "{input:?}");
+            output[0] = input[0];
+            Ok(())
+        })
+    };
+    for constraint in
+        [Constraint::Clamp { lower: 0.1, upper: 0.7 }, Constraint::Logit { lower: 0.1, upper: 0.7 }]
+    {
+        let prior = Law::independent([0.4], [0.5])?.constrained(constraint)?;
+        let problem =
+            Problem::new(guard(), guard(), prior)?.process_noise(Covariance::scalar(1, 0.3)?)?;
+        let observations = Observation::series(
+            [1.0, 2.0, 3.0],
+            [[-3.0], [4.0], [-3.0]],
+            &Covariance::scalar(1, 0.1)?,
+        )?;
+        let mut filters = sampling_filters(&problem, 30)?;
+        filters.push(opal_filters::Unscented::new().build(&problem)?);
+        for mut filter in filters {
+            let mut results = Results::new(History::Laws);
+            filter.run_with(&observations, &mut results)?;
+            for law in results.forecasts().laws().iter().chain(results.estimates().laws()) {
+                let values = law
+                    .members()
+                    .map_or(law.mean(), |members| members.row(0).iter().copied().collect());
+                assert!(values.iter().all(inside), "{values:?}");
+            }
+            assert!(
+                results.estimates().means().iter().all(inside),
+                "{:?}",
+                results.estimates().means()
+            );
+        }
+    }
+    Ok(())
+}
+
+struct Logarithm;
+
+impl Equations for Logarithm {
+    fn evaluate<S: Real>(&self, _: S, _: &[S], x: &[S], y: &mut [S]) {
+        y[0] = x[0].ln();
+    }
+}
+
+#[test]
+fn a_log_normal_problem_has_its_closed_form() -> Result<()> {
+    let problem = Problem::new(
+        Linear::dense([[3.0]])?,
+        Formula::measurement(Logarithm, 1, 1),
+        Law::log_normal([1.0], [1.0])?,
+    )?;
+    let observations = [reading(1.0, &[3.0_f64.ln() + 2.0])?];
+    // The logarithm ends as N(ln 3 + 1, 1/2).
+    let mean = 3.0 * 1.25_f64.exp();
+    for (index, mut filter) in all_filters(&problem, 20_000)?.into_iter().enumerate() {
+        filter.run(&observations)?;
+        assert_close(filter.mean_and_std().0, [mean], if index < 2 { 1e-12 } else { 0.06 });
+        assert_close(filter.mean_and_std().1, filter.law()?.std(), 1e-12);
+    }
+    Ok(())
+}

@@ -1,0 +1,123 @@
+//! Ensemble analyses with no model, against their formulas.
+
+use fixtures::{assert_close, assert_error, normal_matrix};
+use opal_core::faer::linalg::solvers::DenseSolveCore;
+use opal_core::faer::{Mat, Scale, Side};
+use opal_core::{Covariance, Observation, Random, Result};
+use opal_filters::EnsembleKalman;
+
+use crate::{ensemble_methods, reading};
+
+/// The mean in every column, and the deviations from it.
+pub fn split(members: &Mat<f64>) -> (Mat<f64>, Mat<f64>) {
+    let count = members.ncols();
+    let mean = members * Mat::from_fn(count, count, |_, _| 1.0 / count as f64);
+    (mean.clone(), members - mean)
+}
+
+#[test]
+fn each_variant_follows_its_formula() -> Result<()> {
+    let random = &mut Random::new(1, "test");
+    for (len, sensors, count, variance) in [
+        (7, 2, 12, 0.5),
+        (5, 30, 8, 2.0),
+        (4000, 9000, 40, 50.0),
+        (6, 3, 9, 1e-7),
+        (6, 11, 5, 1e-7),
+    ] {
+        let (forecast, predicted) =
+            (normal_matrix(len, count, random), normal_matrix(sensors, count, random));
+        let values: Vec<f64> = (0..sensors).map(|_| random.normal()).collect();
+        let observation = Observation::new(0.0, &values, Covariance::scalar(sensors, variance)?)?;
+
+        let ((mean, a), (predicted_mean, y)) = (split(&forecast), split(&predicted));
+        let d = Mat::from_fn(sensors, count, |row, _| values[row]) - predicted_mean;
+        let m = Mat::<f64>::identity(count, count) * Scale((count - 1) as f64)
+            + y.transpose() * &y * Scale(1.0 / variance);
+        let gain_times = |right: &Mat<f64>| {
+            &a * (m.partial_piv_lu().inverse() * (y.transpose() * right)) * Scale(1.0 / variance)
+        };
+        let eigen = m.self_adjoint_eigen(Side::Lower).expect("a symmetric matrix");
+        let roots = Mat::from_fn(count, count, |row, col| {
+            eigen.U()[(row, col)] * ((count - 1) as f64 / eigen.S()[col]).sqrt()
+        });
+        let expected = [
+            None,
+            Some(&a - gain_times(&y) * Scale(0.5)),
+            Some(&a * roots * eigen.U().transpose()),
+        ];
+
+        // The formulas themselves lose digits when the readings are very precise.
+        let tolerance = 1e-12 / variance.min(1.0);
+        for (method, deviations) in ensemble_methods(count).into_iter().zip(expected) {
+            let mut members = forecast.clone();
+            method.analyse(members.as_mut(), predicted.as_ref(), &observation)?;
+            let found = split(&members);
+            assert!((found.0 - &mean - gain_times(&d)).norm_max() < tolerance);
+            assert!(
+                deviations.is_none_or(|deviations| (found.1 - deviations).norm_max() < tolerance)
+            );
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn perturbed_readings_leave_the_right_spread_however_precise() -> Result<()> {
+    for variance in [1.0, 1e-12] {
+        let mut members = normal_matrix(1, 20_000, &mut Random::new(2, "test"));
+        let (predicted, observation) =
+            (members.clone(), Observation::new(0.0, [1.0], Covariance::scalar(1, variance)?)?);
+        EnsembleKalman::stochastic(20_000).analyse(
+            members.as_mut(),
+            predicted.as_ref(),
+            &observation,
+        )?;
+        let mean = members.sum() / 20_000.0;
+        let found = members.row(0).iter().map(|member| (member - mean).powi(2) / 20_000.0).sum();
+        assert_close([found], [variance / (1.0 + variance)], 0.04);
+    }
+    Ok(())
+}
+
+#[test]
+fn members_may_be_stored_by_rows() -> Result<()> {
+    let mut by_columns = normal_matrix(1500, 6, &mut Random::new(3, "test"));
+    let (mut by_rows, predicted) =
+        (by_columns.transpose().to_owned(), by_columns.subrows(0, 2).to_owned());
+    for members in [by_columns.as_mut(), by_rows.as_mut().transpose_mut()] {
+        EnsembleKalman::square_root(6).analyse(
+            members,
+            predicted.as_ref(),
+            &reading(0.0, &[1.0, 2.0])?,
+        )?;
+    }
+    assert!((by_columns - by_rows.transpose()).norm_max() < 1e-13);
+    Ok(())
+}
+
+#[test]
+fn bad_members_are_named_and_left_alone() -> Result<()> {
+    let (method, one) = (EnsembleKalman::square_root(3), reading(0.0, &[1.0])?);
+    let mut members =
+        Mat::from_fn(
+            2,
+            3,
+            |row, col| if (row, col) == (1, 2) { f64::INFINITY } else { col as f64 },
+        );
+    let (before, predicted) = (members.clone(), members.subrows(0, 1).to_owned());
+    assert_error(
+        method.analyse(members.as_mut(), predicted.as_ref(), &one),
+        &["members, column 2, entry 1", "inf"],
+    );
+    assert_error(
+        method.analyse(members.as_mut(), predicted.subcols(0, 2), &one),
+        &["predictions", "size 3", "found 2"],
+    );
+    assert_error(
+        method.analyse(Mat::zeros(2, 3).as_mut(), predicted.as_ref(), &one),
+        &["no spread"],
+    );
+    assert_eq!(members, before);
+    Ok(())
+}
