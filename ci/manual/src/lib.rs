@@ -10,4 +10,7 @@ mod pages {
 
     #[doc = include_str!("../../../docs/filters.md")]
     struct Filters;
+
+    #[doc = include_str!("../../../docs/wrappers.md")]
+    struct Wrappers;
 }

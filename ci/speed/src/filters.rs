@@ -3,7 +3,9 @@
 use fixtures::{LinearSystem, Lorenz63, Twin};
 use opal_core::diagnostics::Skill;
 use opal_core::{Covariance, History, Linear, Method, Ode, Problem, Result, Results, build_prior};
-use opal_filters::{EnsembleKalman, Filter, Kalman, Particle, Unscented};
+use opal_filters::{
+    Distance, EnsembleKalman, Filter, Kalman, Localisation, Particle, Taper, Unscented,
+};
 
 use crate::timing::{Timing, best};
 
@@ -43,7 +45,20 @@ fn linear(
 }
 
 pub fn lorenz96_etkf() -> Result<Timing> {
-    scored(&Twin::lorenz96(40, 1000, 1)?, |problem| EnsembleKalman::square_root(28).build(problem))
+    scored(&Twin::lorenz96(40, 1000, 1)?, |problem| {
+        EnsembleKalman::square_root(28).build(problem)?.inflated(1.02)
+    })
+}
+
+pub fn lorenz96_letkf() -> Result<Timing> {
+    scored(&Twin::lorenz96(40, 1000, 1)?, |problem| {
+        let sites = || (0..40).map(|site| [f64::from(site)]);
+        let ring = Localisation::new(Taper::GaspariCohn, 14.6)
+            .distance(Distance::Periodic(vec![40.0]))
+            .variables(sites())
+            .sensors(sites());
+        EnsembleKalman::square_root(7).rotated().build(problem)?.inflated(1.04)?.localised(ring)
+    })
 }
 
 pub fn lorenz63_particles() -> Result<Timing> {

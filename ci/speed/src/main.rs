@@ -15,8 +15,10 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("kalman-100", filters::large_kalman),
     ("unscented-4", filters::unscented),
     ("lorenz96-etkf", filters::lorenz96_etkf),
+    ("lorenz96-letkf", filters::lorenz96_letkf),
     ("lorenz63-particles", filters::lorenz63_particles),
     ("etkf-analysis", analyses::etkf),
+    ("letkf-analysis", analyses::letkf),
 ];
 
 /// Times Opal's workloads.
@@ -32,6 +34,7 @@ struct Arguments {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let Arguments { names, threads } = Arguments::parse();
+    opal_core::faer::set_global_parallelism(opal_core::faer::Par::Seq);
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     for (name, workload) in WORKLOADS {
         if names.is_empty() || names.iter().any(|wanted| wanted == name) {

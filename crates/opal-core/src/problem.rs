@@ -111,6 +111,11 @@ impl Problem {
         Ok(Self { noise_is_rate: true, ..self.process_noise(rate)? })
     }
 
+    /// Multiplies the deviation of each variable's process noise by its own factor.
+    pub fn rescaled_noise(self, factors: &[f64]) -> Result<Self> {
+        Ok(Self { noise: self.noise.rescaled(factors)?, ..self })
+    }
+
     /// Declares that a sensor reads an angle: values a whole `period` apart are the same.
     pub fn periodic_sensor(mut self, sensor: usize, period: f64) -> Result<Self> {
         check::indices("sensor", &[sensor], self.sensors())?;

@@ -1,8 +1,8 @@
 //! One representation of uncertainty for every filter.
 
 use opal_core::faer::{MatMut, MatRef};
-use opal_core::internal::{Columns, add_scaled, moments, specialised};
-use opal_core::{Covariance, Law, Layout, Result};
+use opal_core::internal::{Columns, Unpacker, add_scaled, moments, pack, specialised};
+use opal_core::{Covariance, Estimate, Law, Layout, Result};
 
 /// What the columns of a [`Belief`] stand for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,6 +27,8 @@ pub struct Belief {
     /// Both are empty but for particles. The logarithms tell apart weights that round to zero.
     pub(crate) weights: Vec<f64>,
     pub(crate) log_weights: Vec<f64>,
+    /// Whether a wrapper may have changed it since it was last settled.
+    pub(crate) edited: bool,
     offset: Vec<f64>,
 }
 
@@ -53,6 +55,17 @@ impl Belief {
         belief
     }
 
+    /// What the columns stand for.
+    pub fn family(&self) -> Family {
+        self.family
+    }
+
+    /// The mean. Moving it moves every member.
+    pub fn mean_mut(&mut self) -> &mut [f64] {
+        self.edited = true;
+        &mut self.mean
+    }
+
     /// The mean.
     pub fn mean(&self) -> &[f64] {
         &self.mean
@@ -65,6 +78,7 @@ impl Belief {
 
     /// The deviations, with a row for each variable.
     pub fn deviations_mut(&mut self) -> MatMut<'_, f64> {
+        self.edited = true;
         self.deviations.view_mut()
     }
 
@@ -81,15 +95,21 @@ impl Belief {
     /// Writes each variable's variance. Panics if `variances` is too short.
     #[inline]
     pub fn write_variances(&self, variances: &mut [f64]) {
+        self.write_variances_of(&self.deviations, variances);
+    }
+
+    /// The same for other deviations with this belief's weights.
+    #[inline]
+    pub(crate) fn write_variances_of(&self, deviations: &Columns, variances: &mut [f64]) {
         specialised(
-            self.mean.len(),
+            deviations.rows(),
             #[inline(always)]
             |len| {
                 let variances = &mut variances[..len];
                 variances.fill(0.0);
-                for column in 0..self.deviations.cols() {
+                for column in 0..deviations.cols() {
                     let (weight, deviation) =
-                        (self.weight(column), &self.deviations.data()[column * len..][..len]);
+                        (self.weight(column), &deviations.data()[column * len..][..len]);
                     for row in 0..len {
                         variances[row] += weight * deviation[row] * deviation[row];
                     }
@@ -107,7 +127,7 @@ impl Belief {
 
     #[inline]
     pub(crate) fn copy_weights(&mut self, other: &Self) {
-        self.family = other.family;
+        (self.family, self.edited) = (other.family, false);
         if self.family == Family::Particles {
             self.weights.clone_from(&other.weights);
             self.log_weights.clone_from(&other.log_weights);
@@ -136,6 +156,7 @@ impl Belief {
     /// Restores the constraints and the centring after any edit.
     #[inline]
     pub(crate) fn settle(&mut self, layout: &Layout) {
+        self.edited = false;
         if self.family == Family::Gaussian {
             return layout.enforce(&mut self.mean);
         }
@@ -145,6 +166,21 @@ impl Belief {
             layout.enforce(self.deviations.data_mut());
         }
         self.recentre();
+    }
+
+    #[inline]
+    pub(crate) fn settle_edits(&mut self, layout: &Layout) {
+        if self.edited {
+            self.settle(layout);
+        }
+    }
+
+    /// As [`Self::settle_edits`], for what has no constraints.
+    #[inline]
+    pub(crate) fn centre_edits(&mut self) {
+        if std::mem::take(&mut self.edited) && self.family != Family::Gaussian {
+            self.recentre();
+        }
     }
 
     /// Makes the weights from their logarithms, and returns the logarithm of what they summed to.
@@ -198,5 +234,46 @@ impl Belief {
         self.write_members(&mut members);
         prior.layout().enforce(members.data_mut());
         prior.with_working_points(members, self.particle_weights().map(<[f64]>::to_vec))
+    }
+
+    /// The belief as an estimate of the variables of `prior`.
+    pub(crate) fn of<'a>(&'a self, prior: &'a Law) -> impl Estimate {
+        Named(self, prior)
+    }
+
+    /// Appends the mean and the deviations to a wrapper's state.
+    pub(crate) fn pack(&self, state: &mut Vec<f64>) {
+        state.extend(&self.mean);
+        pack(state, self.deviations());
+    }
+
+    pub(crate) fn unpack(
+        state: &mut Unpacker<'_>,
+        family: Family,
+        len: usize,
+        width: Option<usize>,
+    ) -> Result<Self> {
+        Ok(Self {
+            family,
+            mean: state.values(len)?.to_vec(),
+            deviations: state.matrix(len, width)?,
+            ..Self::default()
+        })
+    }
+}
+
+struct Named<'a>(&'a Belief, &'a Law);
+
+impl Estimate for Named<'_> {
+    fn layout(&self) -> &Layout {
+        self.1.layout()
+    }
+
+    fn write_moments(&self, mean: &mut [f64], std: &mut [f64]) {
+        self.0.write_moments(self.layout(), mean, std);
+    }
+
+    fn law(&self) -> Result<Law> {
+        self.0.law(self.1)
     }
 }

@@ -1,7 +1,8 @@
 //! Sequential filters: Kalman, unscented, ensemble and particle.
 //!
 //! Each builder makes the same [`Filter`] from a [`Problem`](opal_core::Problem), so changing the
-//! method changes one line.
+//! method changes one line. Inflation, localisation, adaptive noise, an outlier gate and smoothers
+//! are [`Wrapper`]s, which stack on it in any order.
 //!
 //! ```
 //! use opal_core::{Covariance, Law, Linear, Method, Observation, Problem};
@@ -18,17 +19,33 @@
 //! # Ok::<(), opal_core::Error>(())
 //! ```
 
+mod adaptive;
 mod belief;
 mod ensemble;
 mod evidence;
 mod filter;
+mod gate;
 mod gaussian;
+mod inflation;
+mod localisation;
+mod maximum_likelihood;
 mod noise;
 mod particle;
 mod serial;
+mod smoother;
 mod transport;
+mod wrapper;
 
+pub use adaptive::{AdaptiveNoise, Structure};
+pub use belief::{Belief, Family};
 pub use ensemble::EnsembleKalman;
+pub use evidence::{Evidence, Row};
 pub use filter::Filter;
+pub use gate::Gate;
 pub use gaussian::{Kalman, Unscented};
+pub use inflation::Inflation;
+pub use localisation::{Distance, Localisation, Neighbourhood, Taper};
+pub use maximum_likelihood::{Fitted, Levels, MaximumLikelihood};
 pub use particle::{Kernel, Particle, Resampling};
+pub use smoother::Smoother;
+pub use wrapper::{Context, Host, Outcome, Step, Wrapper};

@@ -9,7 +9,7 @@ use opal_core::internal::{Columns, add_scaled, vectorised};
 #[derive(Default)]
 pub(crate) struct Noise {
     pub variances: Vec<f64>,
-    /// The covariances below the diagonal; after [`Self::factorise`], the `U` of `U D U'`.
+    /// The covariances off the diagonal; after [`Self::factorise`], the `U` of `U D U'`.
     pub correlated: Columns,
     /// The last correlated noise, written out: most runs have the same one throughout.
     known: Option<(Covariance, Columns)>,
@@ -17,12 +17,13 @@ pub(crate) struct Noise {
 }
 
 impl Noise {
-    /// Takes some entries of `noise`.
+    /// Takes the correlations of some entries of `noise`, whose variances are here already.
     #[inline]
-    pub fn gather(&mut self, noise: &Covariance, entries: &[usize]) {
-        self.variances.clear();
-        self.variances.reserve(noise.len());
-        self.variances.extend(entries.iter().map(|&entry| noise.variance(entry)));
+    pub fn gather_correlations(
+        &mut self,
+        noise: &Covariance,
+        entries: impl Iterator<Item = usize> + Clone,
+    ) {
         if noise.is_diagonal() {
             return self.correlated.reshape(0, 0);
         }
@@ -31,9 +32,40 @@ impl Noise {
             .known
             .get_or_insert_with(|| (noise.clone(), Columns::from_view(noise.to_matrix().as_ref())));
         self.correlated.reserve(matrix.data().len());
-        self.correlated.reshape(entries.len(), entries.len());
-        for (column, &col) in self.correlated.iter_mut().zip(entries) {
-            column.iter_mut().zip(entries).for_each(|(place, &row)| *place = matrix[(row, col)]);
+        self.correlated.reshape(self.variances.len(), self.variances.len());
+        for (column, col) in self.correlated.iter_mut().zip(entries.clone()) {
+            column
+                .iter_mut()
+                .zip(entries.clone())
+                .for_each(|(place, row)| *place = matrix[(row, col)]);
+        }
+    }
+
+    pub fn keep_correlations(&mut self, kept: &[usize]) {
+        if self.is_correlated() {
+            self.correlated.keep_cols(kept);
+            self.correlated.keep_rows(kept);
+        }
+    }
+
+    #[inline]
+    pub fn entry(&self, row: usize, col: usize) -> f64 {
+        match row == col {
+            true => self.variances[row],
+            false if self.is_correlated() => self.correlated[(row, col)],
+            false => 0.0,
+        }
+    }
+
+    pub fn add(&mut self, row: usize, col: usize, amount: f64) {
+        if row == col {
+            self.variances[row] += amount;
+        } else if amount != 0.0 {
+            if !self.is_correlated() {
+                self.correlated.reset(self.variances.len(), self.variances.len());
+            }
+            self.correlated[(row, col)] += amount;
+            self.correlated[(col, row)] += amount;
         }
     }
 
@@ -71,6 +103,18 @@ impl Noise {
             },
         );
         true
+    }
+
+    /// Multiplies by `U` what has a column for each row.
+    pub fn mix(&self, columns: &mut Columns) {
+        let len = columns.rows();
+        for row in (0..columns.cols()).rev() {
+            let (earlier, own) = columns.data_mut().split_at_mut(row * len);
+            earlier
+                .chunks_exact(len)
+                .enumerate()
+                .for_each(|(col, other)| add_scaled(own, self.correlated[(row, col)], other));
+        }
     }
 
     /// `rows = U⁻¹ rows`.

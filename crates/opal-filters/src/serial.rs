@@ -3,16 +3,18 @@
 //! It squares no matrix, so it keeps its accuracy under exact or nearly dependent readings, and its
 //! cost is linear in their number.
 
-use opal_core::internal::{Columns, add_scaled, dot, specialised};
+use opal_core::internal::{Columns, LogProduct, add_scaled, dot, specialised};
 use opal_core::{Error, Result};
 
-use crate::evidence::{Evidence, Fit};
+use crate::evidence::{Evidence, Fit, Row};
 
 /// A spread below this share of a reading's size is rounding.
 const RESOLUTION: f64 = 32.0 * f64::EPSILON;
 
 /// Two exact statements agree if they differ by less than this share of their size.
 const AGREEMENT: f64 = 1e-8;
+
+const SMALL: usize = 6;
 
 /// The posterior of the coefficients of the forecast's columns, whose prior is standard normal.
 #[derive(Default)]
@@ -37,64 +39,81 @@ impl Serial {
         specialised(
             responses.cols(),
             #[inline(always)]
-            |width| self.take_rows(width, responses, scale, evidence),
+            |width| {
+                if width > SMALL {
+                    let state = [&mut self.mean[..], self.factor.data_mut(), &mut self.scratch];
+                    return take_rows(width, state, responses, scale, evidence);
+                }
+                // Local arrays of a known length stay in registers.
+                let (mut mean, mut factor) = ([0.0; SMALL], [0.0; SMALL * SMALL]);
+                (0..width).for_each(|index| factor[index * width + index] = 1.0);
+                let fit = take_rows(
+                    width,
+                    [&mut mean, &mut factor, &mut [0.0; 3 * SMALL]],
+                    responses,
+                    scale,
+                    evidence,
+                );
+                self.mean.copy_from_slice(&mean[..width]);
+                self.factor.data_mut().copy_from_slice(&factor[..width * width]);
+                fit
+            },
         )
     }
+}
 
-    #[inline(always)]
-    fn take_rows(
-        &mut self,
-        width: usize,
-        responses: &Columns,
-        scale: f64,
-        evidence: &Evidence,
-    ) -> Result<Fit> {
-        let (mean, factor) =
-            (&mut self.mean[..width], &mut self.factor.data_mut()[..width * width]);
-        let (response, rest) = self.scratch.split_at_mut(width);
-        let (projected, gain) = rest.split_at_mut(width);
-        let (gain, mut fit) = (&mut gain[..width], Fit::default());
-        for (row, (&difference, &noise)) in
-            evidence.differences.iter().zip(&evidence.noise.variances).enumerate()
-        {
-            for col in 0..width {
-                response[col] = scale * responses[(row, col)];
-            }
-            gain.fill(0.0);
-            for col in 0..width {
-                projected[col] = dot(&factor[col * width..][..width], response);
-                add_scaled(gain, projected[col], &factor[col * width..][..width]);
-            }
-            let (surprise, variance) =
-                (difference - dot(response, mean), dot(projected, projected) + noise);
-            if noise == 0.0 && is_settled(evidence, row, surprise, variance)? {
-                continue;
-            }
-            let step = surprise / variance;
-            add_scaled(mean, step, gain);
-            let shrink = -1.0 / (variance + variance.sqrt() * noise.sqrt());
-            for col in 0..width {
-                add_scaled(&mut factor[col * width..][..width], shrink * projected[col], gain);
-            }
-            fit.log_determinant += variance.ln();
-            fit.square += surprise * step;
-            fit.rows += 1;
+#[inline(always)]
+fn take_rows(
+    width: usize,
+    [mean, factor, scratch]: [&mut [f64]; 3],
+    responses: &Columns,
+    scale: f64,
+    evidence: &Evidence,
+) -> Result<Fit> {
+    let (mean, factor) = (&mut mean[..width], &mut factor[..width * width]);
+    let (response, rest) = scratch.split_at_mut(width);
+    let (projected, gain) = rest.split_at_mut(width);
+    let (gain, mut fit, mut determinant) =
+        (&mut gain[..width], Fit::default(), LogProduct::default());
+    for (row, (&difference, &noise)) in
+        evidence.differences.iter().zip(&evidence.noise.variances).enumerate()
+    {
+        for col in 0..width {
+            response[col] = scale * responses[(row, col)];
         }
-        Ok(fit)
+        gain.fill(0.0);
+        for col in 0..width {
+            projected[col] = dot(&factor[col * width..][..width], response);
+            add_scaled(gain, projected[col], &factor[col * width..][..width]);
+        }
+        let (surprise, variance) =
+            (difference - dot(response, mean), dot(projected, projected) + noise);
+        if noise == 0.0 && is_settled(evidence, row, surprise, variance)? {
+            continue;
+        }
+        let step = surprise / variance;
+        add_scaled(mean, step, gain);
+        let shrink = -1.0 / (variance + variance.sqrt() * noise.sqrt());
+        for col in 0..width {
+            add_scaled(&mut factor[col * width..][..width], shrink * projected[col], gain);
+        }
+        determinant.multiply(variance);
+        fit.square += surprise * step;
+        fit.rows += 1;
     }
+    Ok(Fit { log_determinant: determinant.ln(), ..fit })
 }
 
 /// Whether an exact reading concerns something already certain, which it then must not contradict.
 fn is_settled(evidence: &Evidence, row: usize, surprise: f64, variance: f64) -> Result<bool> {
-    let size = evidence.size(row);
+    let Row { sensor, observed, std, .. } = evidence.rows[row];
+    let size = observed.abs().max(evidence.differences[row].abs()).max(std);
     if variance.sqrt() > RESOLUTION * size {
         return Ok(false);
     }
     if surprise.abs() <= AGREEMENT * size {
         return Ok(true);
     }
-    let residual = evidence.residual(row);
-    let (sensor, observed) = (residual.sensor, residual.observed);
     let reason = format!(
         "sensor {sensor} reads {observed} without noise, but its value is certain to be {}",
         observed - surprise

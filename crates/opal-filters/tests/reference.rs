@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use opal_core::faer::{Mat, Scale};
 use opal_core::ndarray::Array2;
 use opal_core::{Covariance, Law, Linear, Method, Observation, Problem};
-use opal_filters::{EnsembleKalman, Kalman, Unscented};
+use opal_filters::{EnsembleKalman, Kalman, Localisation, Taper, Unscented};
 use opal_io::Table;
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -33,20 +33,27 @@ fn pdaf_case() -> Outcome<(Mat<f64>, Vec<usize>, Observation)> {
     Ok((members, table.column("index")?.iter().map(|&index| index as usize).collect(), observation))
 }
 
-fn assert_matches_pdaf(method: &EnsembleKalman, expected: &str, tolerance: f64) -> Outcome {
-    let (mut members, indices, observation) = pdaf_case()?;
-    let predicted =
-        Mat::from_fn(indices.len(), members.ncols(), |row, col| members[(indices[row], col)]);
-    method.analyse(members.as_mut(), predicted.as_ref(), &observation)?;
-    let gap = (members - transposed(expected)?).norm_max();
-    println!("{expected}: largest difference {gap:.1e}");
-    assert!(gap < tolerance);
-    Ok(())
-}
-
 #[test]
-fn the_etkf_matches_pdaf() -> Outcome {
-    assert_matches_pdaf(&EnsembleKalman::square_root(8), "pdaf/analysis_etkf.npy", 1e-12)
+fn the_etkf_and_the_letkf_match_pdaf() -> Outcome {
+    let (forecast, indices, observation) = pdaf_case()?;
+    let predicted =
+        Mat::from_fn(indices.len(), forecast.ncols(), |row, col| forecast[(indices[row], col)]);
+    let sites = transposed("pdaf/coordinates.npy")?;
+    let site = |index: usize| [sites[(0, index)], sites[(1, index)]];
+    let localisation = Localisation::new(Taper::Step, 5.0)
+        .variables((0..sites.ncols()).map(site))
+        .sensors(indices.iter().copied().map(site));
+
+    let (method, mut global, mut local) =
+        (EnsembleKalman::square_root(8), forecast.clone(), forecast);
+    method.analyse(global.as_mut(), predicted.as_ref(), &observation)?;
+    method.analyse_locally(local.as_mut(), predicted.as_ref(), &observation, &localisation)?;
+    for (members, name, tolerance) in [(global, "etkf", 1e-12), (local, "letkf", 1e-9)] {
+        let gap = (members - transposed(&format!("pdaf/analysis_{name}.npy"))?).norm_max();
+        println!("PDAF's {name}: largest difference {gap:.1e}");
+        assert!(gap < tolerance);
+    }
+    Ok(())
 }
 
 #[test]

@@ -116,6 +116,30 @@ impl Form {
         }
     }
 
+    /// Writes the factor over zeros.
+    pub fn write_factor(&self, mut out: MatMut<'_, f64>) {
+        match self {
+            Self::Scalar { .. } | Self::Diagonal(_) => {
+                let uncertain = (0..self.len()).filter(|&index| self.entry(index, index) > 0.0);
+                uncertain
+                    .enumerate()
+                    .for_each(|(col, row)| out[(row, col)] = self.entry(row, row).sqrt());
+            }
+            Self::Factor(factor) => out.copy_from(factor.view()),
+            Self::Blocks(blocks) => {
+                placed(blocks).fold(0, |col, (row, block)| {
+                    block.write_factor(out.as_mut().submatrix_mut(
+                        row,
+                        col,
+                        block.len(),
+                        block.width(),
+                    ));
+                    col + block.width()
+                });
+            }
+        }
+    }
+
     /// Adds each column of the factor, times the next value of `white`.
     pub fn add_coloured(&self, white: &mut impl FnMut() -> f64, out: &mut [f64]) {
         match self {

@@ -134,12 +134,7 @@ impl Covariance {
     /// The matrix `L`.
     pub fn factor(&self) -> Mat<f64> {
         let mut factor = Mat::zeros(self.len(), self.width());
-        let mut unit = vec![0.0; self.width()];
-        for index in 0..unit.len() {
-            unit[index] = 1.0;
-            self.add_coloured(1.0, &unit, factor.col_as_slice_mut(index));
-            unit[index] = 0.0;
-        }
+        self.0.write_factor(factor.as_mut());
         factor
     }
 

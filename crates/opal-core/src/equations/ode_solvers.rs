@@ -64,8 +64,8 @@ where
     }
 }
 
-/// The user's system on vectors of any length, in time counted from the start of the span: the
-/// solvers mistake the direction of integration at negative times.
+/// The user's system on vectors of any length, with the time elapsed as a last variable: Dop853
+/// passes a wrong time to one of its stages.
 struct Adapter<V, T> {
     system: T,
     start: f64,
@@ -76,10 +76,12 @@ impl<V, T: System<f64, V>> System<f64, DVector<f64>> for Adapter<V, T>
 where
     for<'a> &'a mut V: IntoIterator<Item = &'a mut f64>,
 {
-    fn system(&self, elapsed: f64, state: &DVector<f64>, rates: &mut DVector<f64>) {
+    fn system(&self, _: f64, state: &DVector<f64>, rates: &mut DVector<f64>) {
         let (own_state, own_rates) = &mut *self.vectors.borrow_mut();
         own_state.into_iter().zip(state.iter()).for_each(|(own, value)| *own = *value);
-        self.system.system(self.start + elapsed, own_state, own_rates);
+        let last = state.len() - 1;
+        self.system.system(self.start + state[last], own_state, own_rates);
+        rates[last] = 1.0;
         own_rates.into_iter().zip(rates.iter_mut()).for_each(|(own, rate)| *rate = *own);
     }
 }
@@ -116,7 +118,7 @@ where
         let vectors = RefCell::new((self.blank.clone(), self.blank.clone()));
         let system = Adapter { system: (self.make)(parameters), start: span.start, vectors };
         let (relative, absolute) = (self.relative, self.absolute.max(super::error_floor(state)));
-        let first = DVector::from_column_slice(state);
+        let first = DVector::from_column_slice(state).push(0.0);
         // The step control is each solver's default. The first step is given, since their own guess
         // breaks down for a state of zero.
         macro_rules! solve {
@@ -148,9 +150,8 @@ where
         } else {
             solve!(Dopri5, 0.04, 0.2, 10.0)
         };
-        state.copy_from_slice(
-            last.ok_or_else(|| Error::failed("the solver took no step"))?.as_slice(),
-        );
+        let last = last.ok_or_else(|| Error::failed("the solver took no step"))?;
+        state.copy_from_slice(&last.as_slice()[..self.states]);
         Ok(())
     }
 }

@@ -46,8 +46,9 @@ impl Columns {
 
     /// A packed copy.
     pub fn from_view(view: MatRef<'_, f64>) -> Self {
-        let mut copy = Self::default();
-        copy.assign(view);
+        // Zeros straight from the allocator cost no pass over the memory.
+        let mut copy = Self::zeros(view.nrows(), view.ncols());
+        copy.view_mut().copy_from(view);
         copy
     }
 
@@ -75,6 +76,24 @@ impl Columns {
     #[inline]
     pub fn reserve(&mut self, entries: usize) {
         self.data.reserve(entries.saturating_sub(self.data.len()));
+    }
+
+    /// Keeps the rows at these ascending places.
+    pub fn keep_rows(&mut self, kept: &[usize]) {
+        for col in 0..self.cols {
+            for (place, row) in kept.iter().enumerate() {
+                self.data[col * kept.len() + place] = self.data[col * self.rows + row];
+            }
+        }
+        self.reshape(kept.len(), self.cols);
+    }
+
+    /// Keeps the columns at these ascending places.
+    pub fn keep_cols(&mut self, kept: &[usize]) {
+        for (place, col) in kept.iter().enumerate() {
+            self.data.copy_within(col * self.rows..(col + 1) * self.rows, place * self.rows);
+        }
+        self.reshape(self.rows, kept.len());
     }
 
     /// Changes shape. Leading columns survive if the row count stays; added ones are zero.

@@ -28,7 +28,7 @@ impl Clone for Factoriser {
     }
 }
 
-fn stack(memory: &mut Option<MemBuffer>, need: StackReq) -> &mut MemStack {
+pub(super) fn stack(memory: &mut Option<MemBuffer>, need: StackReq) -> &mut MemStack {
     if memory.as_mut().is_some_and(|memory| !MemStack::new(memory).can_hold(need)) {
         *memory = None;
     }

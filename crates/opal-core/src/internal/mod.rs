@@ -5,12 +5,16 @@ pub mod check;
 mod columns;
 mod factor;
 pub mod moments;
+mod packed;
 mod product;
 mod simd;
+mod sparse;
 pub mod stored;
 
 pub use crate::law::nearest_turn;
 pub use columns::Columns;
 pub use factor::Factoriser;
-pub use product::{add_product, add_scaled, dot, gram, multiply, multiply_packed};
-pub use simd::{specialised, vectorised};
+pub use packed::{Unpacker, pack};
+pub use product::{LogProduct, add_product, add_scaled, dot, gram, multiply, multiply_packed};
+pub use simd::{add_projections, specialised, vectorised};
+pub use sparse::SparseCholesky;

@@ -98,3 +98,42 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     let halves: [f64; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
     (halves[0] + halves[2]) + (halves[1] + halves[3]) + rest
 }
+
+/// The logarithm of a product of positive numbers, with one `ln` for many of them.
+#[derive(Clone, Copy)]
+pub struct LogProduct {
+    logarithm: f64,
+    pending: f64,
+}
+
+impl Default for LogProduct {
+    fn default() -> Self {
+        Self { logarithm: 0.0, pending: 1.0 }
+    }
+}
+
+impl LogProduct {
+    /// The logarithm of the product of all `factors`.
+    #[inline]
+    pub fn of(factors: impl IntoIterator<Item = f64>) -> f64 {
+        let mut product = Self::default();
+        factors.into_iter().for_each(|factor| product.multiply(factor));
+        product.ln()
+    }
+
+    /// Takes one more factor.
+    #[inline(always)]
+    pub fn multiply(&mut self, factor: f64) {
+        if (self.pending * factor).is_normal() {
+            self.pending *= factor;
+        } else {
+            (self.logarithm, self.pending) = (self.ln(), factor);
+        }
+    }
+
+    /// The logarithm so far.
+    #[inline(always)]
+    pub fn ln(self) -> f64 {
+        self.logarithm + self.pending.ln()
+    }
+}

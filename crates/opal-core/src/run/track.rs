@@ -51,18 +51,47 @@ impl Track {
 
     /// Appends an estimate's moments, and its law too if `with_law`: always or never in one track.
     pub fn push(&mut self, time: f64, estimate: &dyn Estimate, with_law: bool) -> Result<()> {
-        let width = self.layout.get_or_insert_with(|| estimate.layout().clone()).len();
-        check::size("estimate", width, estimate.layout().len())?;
-        check::size("laws in the track", if with_law { self.len() } else { 0 }, self.laws.len())?;
-        if with_law {
-            self.laws.push(estimate.law()?);
-        }
+        let law = with_law.then(|| estimate.law()).transpose()?;
+        let (mean, std) = self.new_row(time, estimate.layout(), law)?;
+        estimate.write_moments(mean, std);
+        Ok(())
+    }
+
+    /// Appends physical means and standard deviations.
+    pub fn push_moments(
+        &mut self,
+        time: f64,
+        layout: &Layout,
+        mean: &[f64],
+        std: &[f64],
+    ) -> Result<()> {
+        check::size("means", layout.len(), mean.len())?;
+        check::size("standard deviations", layout.len(), std.len())?;
+        let row = self.new_row(time, layout, None)?;
+        row.0.copy_from_slice(mean);
+        row.1.copy_from_slice(std);
+        Ok(())
+    }
+
+    fn new_row(
+        &mut self,
+        time: f64,
+        layout: &Layout,
+        law: Option<Law>,
+    ) -> Result<(&mut [f64], &mut [f64])> {
+        let width = self.layout.get_or_insert_with(|| layout.clone()).len();
+        check::size("estimate", width, layout.len())?;
+        check::size(
+            "laws in the track",
+            if law.is_some() { self.len() } else { 0 },
+            self.laws.len(),
+        )?;
         let start = self.means.len();
+        self.laws.extend(law);
         self.times.push(time);
         self.means.resize(start + width, 0.0);
         self.stds.resize(start + width, 0.0);
-        estimate.write_moments(&mut self.means[start..], &mut self.stds[start..]);
-        Ok(())
+        Ok((&mut self.means[start..], &mut self.stds[start..]))
     }
 
     /// The number of times.

@@ -23,6 +23,20 @@ pub enum Warning {
         /// The effective number of particles.
         effective: f64,
     },
+    /// Inflation keeps widening a variable that the readings do not restrain.
+    Runaway {
+        /// Its name.
+        variable: String,
+        /// What its deviation has been multiplied by.
+        growth: f64,
+    },
+    /// A gate left readings out.
+    ReadingsRejected {
+        /// How many.
+        count: usize,
+    },
+    /// The taper made the readings' covariance negative, and its diagonal was raised to mend that.
+    IndefiniteTaper,
     /// Any other trouble, in words.
     Other(String),
 }
@@ -50,6 +64,9 @@ impl fmt::Display for Warning {
                 out,
                 "the particles have collapsed to an effective {effective:.2} distinct ones, so there is little or no spread"
             ),
+            Self::Runaway { variable, growth } => write!(out, "the spread of {variable} is running away, {growth:.0} times so far: inflate only what the readings restrain, or use relaxation"),
+            Self::ReadingsRejected { count } => write!(out, "{count} of the readings were rejected"),
+            Self::IndefiniteTaper => out.write_str("the tapered covariance is not positive; use Gaspari-Cohn, with a radius of at most half of any period"),
             Self::Other(text) => out.write_str(text),
         }
     }

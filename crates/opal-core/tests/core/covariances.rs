@@ -4,7 +4,7 @@ use opal_core::{Covariance, Random, Result};
 use proptest::prelude::*;
 
 proptest! {
-    #![proptest_config(crate::seeded())]
+    #![proptest_config(fixtures::seeded())]
 
     #[test]
     fn every_form_multiplies_and_whitens_as_its_matrix(len in 1..60_usize, seed: u64) {

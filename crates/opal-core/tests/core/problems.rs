@@ -7,7 +7,7 @@ fn problem() -> Result<Problem> {
 }
 
 proptest! {
-    #![proptest_config(crate::seeded())]
+    #![proptest_config(fixtures::seeded())]
 
     #[test]
     fn spans_tile_the_forecast_at_any_origin_and_scale(power in -9..9_i32, origin in -1e6..1e6_f64, first in 0..1000_u32, count in 0..50_u32) {

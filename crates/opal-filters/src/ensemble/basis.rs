@@ -3,8 +3,9 @@
 use opal_core::Random;
 use opal_core::internal::{Columns, add_scaled, dot, multiply, vectorised};
 
-/// Gram-Schmidt, done twice over. A column that depends on the earlier ones becomes zero.
-pub(super) fn orthonormalise(columns: &mut Columns) {
+/// Gram-Schmidt, done twice over. A column becomes zero if no more is left of it than `least`,
+/// given its index and its norm, allows.
+pub(crate) fn orthonormalise(columns: &mut Columns, least: impl Fn(usize, f64) -> f64) {
     let len = columns.rows();
     vectorised(
         #[inline(always)]
@@ -19,11 +20,16 @@ pub(super) fn orthonormalise(columns: &mut Columns) {
                     }
                 }
                 let norm = dot(column, column).sqrt();
-                let scale = if norm > 8.0 * f64::EPSILON * before { 1.0 / norm } else { 0.0 };
+                let scale = if norm > least(index, before) { 1.0 / norm } else { 0.0 };
                 column.iter_mut().for_each(|entry| *entry *= scale);
             }
         },
     );
+}
+
+/// What rounding leaves of a column that depends on the others.
+pub(super) fn rounding(_: usize, norm: f64) -> f64 {
+    8.0 * f64::EPSILON * norm
 }
 
 /// A uniformly random orthogonal matrix that keeps the vector of ones, minus the identity.
@@ -37,12 +43,12 @@ pub(super) fn rotation(
     if fixed.rows() != members {
         fixed.reset_to_identity(members);
         fixed.col_mut(0).fill(1.0);
-        orthonormalise(fixed);
+        orthonormalise(fixed, rounding);
     }
     drawn.reshape(members, members);
     drawn.col_mut(0).fill(1.0);
     random.fill_normal(&mut drawn.data_mut()[members..]);
-    orthonormalise(drawn);
+    orthonormalise(drawn, rounding);
     out.reshape(members, members);
     multiply(out.view_mut(), fixed.view(), drawn.view().transpose());
     (0..members).for_each(|index| out[(index, index)] -= 1.0);

@@ -1,19 +1,25 @@
 //! The ensemble Kalman filters.
 
 mod basis;
+mod global;
 mod inverse_root;
+mod lanczos;
+mod letkf;
+mod offline;
+mod rows;
 mod sums;
+mod tapered;
 mod transform;
 mod update;
 
-use opal_core::faer::{MatMut, MatRef};
-use opal_core::internal::{Columns, check};
-use opal_core::{Error, Innovation, Observation, Problem, Result};
+use opal_core::internal::check;
+use opal_core::{Problem, Result};
 
 use crate::belief::Belief;
-use crate::evidence::Evidence;
 use crate::filter::{FAILURE_SHARE, Filter, Parts, Scheme};
 use crate::transport::{Members, Transport};
+pub(crate) use basis::orthonormalise;
+pub(crate) use rows::Rows;
 pub(crate) use update::EnsembleUpdate;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,50 +108,5 @@ impl EnsembleKalman {
             format!("{variant} ensemble, {} members, seed {}{rotated}", self.members, self.seed);
         let scheme = Scheme::Ensemble(EnsembleUpdate::new(self.variant, self.rotated));
         Ok(Filter::new(problem, Parts { name, seed: self.seed, belief, model, operator, scheme }))
-    }
-
-    /// One analysis in place, with no model. `members` has a column for each member, and `predicted`
-    /// has what each of them predicts for every sensor. After an error the members are unchanged.
-    ///
-    /// Random numbers depend on the seed and the observation's time.
-    pub fn analyse(
-        &self,
-        members: MatMut<'_, f64>,
-        predicted: MatRef<'_, f64>,
-        observation: &Observation,
-    ) -> Result<Innovation> {
-        check::at_least("number of members", self.members, 2)?;
-        check::size("columns of the members", self.members, members.ncols())?;
-        check::size("columns of the predictions", self.members, predicted.ncols())?;
-        observation.check_sensors(predicted.nrows())?;
-        check::finite_matrix("members", members.as_ref())?;
-        check::finite_matrix("predictions", predicted)?;
-
-        let mut evidence = Evidence::default();
-        evidence.gather(
-            observation,
-            &Belief::from_points(Columns::from_view(predicted), None),
-            &[],
-        );
-        if !evidence.is_empty() {
-            if members
-                .as_ref()
-                .col_iter()
-                .all(|member| member.iter().eq(members.as_ref().col(0).iter()))
-            {
-                return Err(Error::invalid(
-                    "members",
-                    "they are all the same, so there is no spread to update",
-                ));
-            }
-            let chance = (self.seed, observation.time().to_bits());
-            let fit = EnsembleUpdate::new(self.variant, self.rotated).analyse(
-                members,
-                &mut evidence,
-                chance,
-            )?;
-            evidence.record(fit);
-        }
-        Ok(evidence.innovation)
     }
 }

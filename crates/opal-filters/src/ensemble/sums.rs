@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use opal_core::Random;
-use opal_core::internal::{Columns, add_product, add_scaled, vectorised};
+use opal_core::internal::{Columns, LogProduct, add_product, add_scaled, vectorised};
 use rayon::prelude::*;
 
 use crate::evidence::Evidence;
@@ -30,8 +30,7 @@ pub(super) struct Sums {
 /// Standard normal numbers less their mean.
 pub(crate) fn fill_centred(random: &mut Random, draws: &mut [f64]) {
     random.fill_normal(draws);
-    let mean = draws.iter().sum::<f64>() / draws.len() as f64;
-    draws.iter_mut().for_each(|draw| *draw -= mean);
+    super::rows::centre(draws);
 }
 
 impl Sums {
@@ -83,8 +82,7 @@ impl Sums {
         let (width, members) = (responses.cols(), evidence.deviations.cols());
         self.gram.reset(width + 1, width + 1);
         self.perturbations.reset(width, if perturb.is_some() { members } else { 0 });
-        self.log_noise =
-            evidence.noise.variances[rows.clone()].iter().map(|variance| variance.ln()).sum();
+        self.log_noise = LogProduct::of(evidence.noise.variances[rows.clone()].iter().copied());
         for start in rows.clone().step_by(BLOCK) {
             let part = start..rows.end.min(start + BLOCK);
             self.block.reshape(part.len(), width + 1);

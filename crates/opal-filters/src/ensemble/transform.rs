@@ -1,15 +1,16 @@
 //! Replacing members by combinations of one another, in place.
 
+use opal_core::Result;
 use opal_core::faer::MatMut;
 use opal_core::internal::{Columns, add_product, moments, multiply};
-use rayon::prelude::*;
+
+use super::rows::{Rows, in_shares};
 
 /// Rows updated at a time, which stay in cache.
 const BLOCK: usize = 512;
 
 /// Entries worth a task of their own.
 const SHARE: usize = 1 << 16;
-const MOST_SHARES: usize = 64;
 
 /// The update `members += deviations * basis * weights`. A variable without spread stays exactly as
 /// it is.
@@ -29,37 +30,33 @@ struct Scratch {
 }
 
 impl Transform {
-    /// Applies to members, or equally to their deviations.
-    pub fn apply(&mut self, members: MatMut<'_, f64>) {
-        let shares = (members.nrows() * members.ncols() / SHARE)
-            .min(members.nrows() / BLOCK)
-            .clamp(1, MOST_SHARES);
-        self.scratch.resize_with(shares, Scratch::default);
+    pub fn apply(&mut self, target: MatMut<'_, f64>, rows: Rows) -> Result<()> {
+        let shares = (target.nrows() * target.ncols() / SHARE).min(target.nrows() / BLOCK);
         let (basis, weights) = (&self.basis, &self.weights);
-        if shares == 1 {
-            return self.scratch[0].update(members, basis, weights);
-        }
-        let parts = members.par_row_partition_mut(shares).zip(&mut self.scratch);
-        parts.for_each(|(part, scratch)| scratch.update(part, basis, weights));
-    }
-}
-
-impl Scratch {
-    fn update(&mut self, mut members: MatMut<'_, f64>, basis: &Columns, weights: &Columns) {
-        for start in (0..members.nrows()).step_by(BLOCK) {
-            let rows = BLOCK.min(members.nrows() - start);
-            let block = members.as_mut().subrows_mut(start, rows);
-            self.deviations.assign(block.as_ref());
-            self.mean.resize(rows, 0.0);
-            moments::mean(&self.deviations, None, &mut self.mean);
-            moments::shift(&mut self.deviations, -1.0, &self.mean);
-            if basis.rows() == 0 {
-                add_product(block, 1.0, self.deviations.view(), weights.view());
-            } else {
-                self.coordinates.reshape(rows, basis.cols());
-                multiply(self.coordinates.view_mut(), self.deviations.view(), basis.view());
-                add_product(block, 1.0, self.coordinates.view(), weights.view());
-            }
-        }
+        in_shares(
+            target,
+            shares,
+            &mut self.scratch,
+            &|_, mut share, Scratch { deviations, coordinates, mean }| {
+                for start in (0..share.nrows()).step_by(BLOCK) {
+                    let len = BLOCK.min(share.nrows() - start);
+                    let block = share.as_mut().subrows_mut(start, len);
+                    deviations.assign(block.as_ref());
+                    if rows == Rows::Members {
+                        mean.resize(len, 0.0);
+                        moments::mean(deviations, None, mean);
+                        moments::shift(deviations, -1.0, mean);
+                    }
+                    if basis.rows() == 0 {
+                        add_product(block, 1.0, deviations.view(), weights.view());
+                    } else {
+                        coordinates.reshape(len, basis.cols());
+                        multiply(coordinates.view_mut(), deviations.view(), basis.view());
+                        add_product(block, 1.0, coordinates.view(), weights.view());
+                    }
+                }
+                Ok(())
+            },
+        )
     }
 }

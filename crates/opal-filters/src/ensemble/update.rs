@@ -1,217 +1,123 @@
-//! The global ensemble analyses, which differ only in how they treat the deviations.
-//!
-//! With `S` the whitened deviations of the predictions over `sqrt(N - 1)` and `M = I + S'S`, the
-//! deviations are multiplied by `M^(-1/2)`, by `(I + M⁻¹) / 2`, or by `M⁻¹` with noise added.
+//! An ensemble analysis in two halves: prepared from the evidence, then applied to any members.
 
 use opal_core::faer::MatMut;
-use opal_core::internal::{
-    Columns, Factoriser, add_product, add_scaled, dot, moments, multiply, multiply_packed,
-};
-use opal_core::{Random, Result};
+use opal_core::internal::{Columns, moments};
+use opal_core::{Random, Result, Warning};
 
-use super::inverse_root::{InverseRoot, blend_with_identity, spectral};
-use super::sums::{Sums, fill_centred};
+use super::global::Global;
+use super::letkf::Letkf;
+use super::tapered::Tapered;
 use super::transform::Transform;
-use super::{Variant, basis};
+use super::{Rows, Variant, basis};
+use crate::belief::Belief;
 use crate::evidence::{Evidence, Fit};
-use crate::serial::Serial;
 
-/// Forming `S'S` costs a relative error of about its trace times the rounding unit.
-const GREATEST_TRACE: f64 = 1e6;
-
-pub(crate) struct EnsembleUpdate {
-    pub transform: Transform,
-    rotation: Option<(Transform, [Columns; 2])>,
-    /// The predictions' deviations in the transform's basis.
-    responses: Columns,
-    solver: Solver,
+#[derive(Clone, Copy, PartialEq)]
+enum Way {
+    Global,
+    Letkf,
+    Tapered,
 }
 
-/// Finds the posterior in the basis.
-struct Solver {
+pub(crate) struct EnsembleUpdate {
     variant: Variant,
-    shift: Vec<f64>,
-    /// What multiplies the deviations.
-    factor: Columns,
-    /// What the perturbed readings add to each member; no columns if there are none.
-    noise: Columns,
-    shares: Vec<Sums>,
-    matrices: [Columns; 3],
-    values: Vec<f64>,
-    factoriser: Factoriser,
-    inverse_root: InverseRoot,
-    serial: Serial,
+    way: Way,
+    global: Global,
+    letkf: Letkf,
+    tapered: Tapered,
+    rotation: Option<(Transform, [Columns; 2])>,
+    trial: Option<Box<Trial>>,
+}
+
+#[derive(Default)]
+struct Trial {
+    evidence: Evidence,
+    members: Columns,
+    before: Vec<f64>,
+    moves: [Vec<f64>; 2],
 }
 
 impl EnsembleUpdate {
     pub fn new(variant: Variant, rotated: bool) -> Self {
-        let solver = Solver {
-            variant,
-            shift: Vec::new(),
-            factor: Columns::default(),
-            noise: Columns::default(),
-            shares: Vec::new(),
-            matrices: Default::default(),
-            values: Vec::new(),
-            factoriser: Factoriser::default(),
-            inverse_root: InverseRoot::default(),
-            serial: Serial::default(),
-        };
+        let (letkf, tapered, rotation) =
+            (Letkf::new(), Tapered::default(), rotated.then(Default::default));
         Self {
-            transform: Transform::default(),
-            rotation: rotated.then(Default::default),
-            responses: Columns::default(),
-            solver,
+            variant,
+            way: Way::Global,
+            global: Global::default(),
+            letkf,
+            tapered,
+            rotation,
+            trial: None,
         }
     }
 
-    /// Updates members, or their deviations, in place. `chance` is a seed and a number that no other
-    /// analysis of the run has.
-    pub fn analyse(
-        &mut self,
-        mut members: MatMut<'_, f64>,
-        evidence: &mut Evidence,
-        (seed, cycle): (u64, u64),
-    ) -> Result<Fit> {
-        let fit = self.prepare(evidence, &Random::new(seed, "perturbed readings").at(cycle))?;
-        self.transform.apply(members.as_mut());
+    /// Takes a seed, and a number that no other analysis of the run has.
+    pub fn prepare(&mut self, evidence: &mut Evidence, (seed, cycle): (u64, u64)) -> Result<Fit> {
         if let Some((rotation, scratch)) = &mut self.rotation {
-            basis::rotation(
-                members.ncols(),
-                &mut Random::new(seed, "rotation").at(cycle),
-                scratch,
-                &mut rotation.weights,
-            );
-            rotation.apply(members);
+            let random = &mut Random::new(seed, "rotation").at(cycle);
+            basis::rotation(evidence.deviations.cols(), random, scratch, &mut rotation.weights);
         }
-        Ok(fit)
-    }
-
-    fn prepare(&mut self, evidence: &mut Evidence, random: &Random) -> Result<Fit> {
-        evidence.decorrelate();
-        let (rows, members) = (evidence.len(), evidence.deviations.cols());
-        let Transform { basis, weights, .. } = &mut self.transform;
-        // Few readings move the members only within the span of their own deviations.
-        let reduced = 2 * rows <= members;
-        basis.reshape(0, 0);
-        if reduced {
-            basis.assign(evidence.deviations.view().transpose());
-            basis::orthonormalise(basis);
-            self.responses.reshape(rows, rows);
-            multiply(self.responses.view_mut(), evidence.deviations.view(), basis.view());
-        }
-        let responses = if reduced { &self.responses } else { &evidence.deviations };
-        let (solver, scale) = (&mut self.solver, 1.0 / ((members - 1) as f64).sqrt());
-        let fit = match solver.by_sums(responses, scale, evidence, random)? {
-            Some(fit) => fit,
-            None => solver.row_by_row(responses, scale, evidence, random)?,
+        let random = &Random::new(seed, "perturbed readings").at(cycle);
+        self.way = match (evidence.is_tapered(), self.variant) {
+            (false, _) => Way::Global,
+            (true, Variant::SquareRoot) => Way::Letkf,
+            (true, _) => Way::Tapered,
         };
-
-        blend_with_identity(&mut solver.factor, 1.0, -1.0);
-        if reduced {
-            weights.reshape(rows, members);
-            multiply(weights.view_mut(), solver.factor.view(), basis.view().transpose());
-        } else {
-            weights.copy_from(&solver.factor);
+        match self.way {
+            Way::Global => return self.global.prepare(self.variant, evidence, random),
+            Way::Letkf => self.letkf.prepare(evidence)?,
+            Way::Tapered => self.tapered.prepare(self.variant, evidence, random)?,
         }
-        add_scaled(weights.data_mut(), scale, solver.noise.data());
-        moments::shift(weights, scale, &solver.shift);
-        if !opal_core::internal::check::all_finite(weights.data()) {
-            return Err(opal_core::Error::failed("the analysis overflowed"));
-        }
-        Ok(fit)
+        Ok(evidence.marginal_fit())
     }
-}
 
-impl Solver {
-    /// The quick way. It declines if readings are exact, or far more precise than the forecast.
-    fn by_sums(
+    /// Updates `target` in place, by the evidence that was prepared.
+    pub fn apply(
         &mut self,
-        responses: &Columns,
-        scale: f64,
+        mut target: MatMut<'_, f64>,
+        rows: Rows,
         evidence: &Evidence,
-        random: &Random,
-    ) -> Result<Option<Fit>> {
-        if evidence.noise.variances.contains(&0.0) {
-            return Ok(None);
+    ) -> Result<()> {
+        match self.way {
+            Way::Global => self.global.transform.apply(target.as_mut(), rows)?,
+            Way::Letkf => self.letkf.apply(target.as_mut(), rows, evidence)?,
+            Way::Tapered => self.tapered.apply(target.as_mut(), rows, evidence)?,
         }
-        let perturb = (self.variant == Variant::Stochastic).then_some(random);
-        let sums = Sums::total(&mut self.shares, responses, scale, evidence, perturb);
-        let (width, [gram, root, inverse]) = (responses.cols(), &mut self.matrices);
-        gram.assign(sums.gram.view().submatrix(0, 0, width, width));
-        root.copy_from(gram);
-        blend_with_identity(root, 1.0, 1.0);
-        let trace: f64 = (0..width).map(|index| gram[(index, index)]).sum();
-        if trace > GREATEST_TRACE || !self.factoriser.cholesky(root) {
-            return Ok(None);
-        }
-        let log_determinant =
-            sums.log_noise + (0..width).map(|index| 2.0 * root[(index, index)].ln()).sum::<f64>();
-        let (pull, square) = (&sums.gram.col(width)[..width], sums.gram[(width, width)]);
+        self.rotation.as_mut().map_or(Ok(()), |(rotation, _)| rotation.apply(target, rows))
+    }
 
-        self.shift.resize(width, 0.0);
-        if self.variant == Variant::SquareRoot {
-            self.inverse_root.solve(gram, &mut self.factoriser, &mut self.factor)?;
-            self.values.resize(width, 0.0);
-            multiply_packed(&mut self.values, self.factor.data(), pull, width, width);
-            multiply_packed(&mut self.shift, self.factor.data(), &self.values, width, width);
-        } else {
-            inverse.reset_to_identity(width);
-            Factoriser::solve_lower(root.view(), inverse.view_mut());
-            self.factor.reshape(width, width);
-            multiply(self.factor.view_mut(), inverse.view().transpose(), inverse.view());
-            multiply_packed(&mut self.shift, self.factor.data(), pull, width, width);
+    pub fn warning(&self) -> Option<Warning> {
+        (self.way == Way::Tapered && self.tapered.was_loaded()).then_some(Warning::IndefiniteTaper)
+    }
+
+    /// How far the analysis would move the mean of the variables, and of the predictions.
+    pub fn trial(
+        &mut self,
+        forecast: &Belief,
+        evidence: &Evidence,
+        chance: (u64, u64),
+    ) -> Result<(&[f64], &[f64])> {
+        let mut trial = self.trial.take().unwrap_or_default();
+        trial.evidence.copy_from(evidence);
+        if !evidence.is_empty() {
+            self.prepare(&mut trial.evidence, chance)?;
         }
-        self.noise.reset(width, sums.perturbations.cols());
-        match self.variant {
-            Variant::Stochastic => {
-                multiply(self.noise.view_mut(), self.factor.view(), sums.perturbations.view())
+        let targets =
+            [(&forecast.deviations, Rows::Deviations), (&evidence.deviations, Rows::Predictions)];
+        for (moved, (deviations, rows)) in trial.moves.iter_mut().zip(targets) {
+            trial.members.copy_from(deviations);
+            if !evidence.is_empty() {
+                self.apply(trial.members.view_mut(), rows, evidence)?;
             }
-            Variant::Deterministic => blend_with_identity(&mut self.factor, 0.5, 0.5),
-            Variant::SquareRoot => {}
+            for (mean, points) in [(&mut trial.before, deviations), (&mut *moved, &trial.members)] {
+                mean.resize(points.rows(), 0.0);
+                moments::mean(points, None, mean);
+            }
+            opal_core::internal::add_scaled(moved, -1.0, &trial.before);
         }
-        Ok(Some(Fit {
-            log_determinant,
-            square: square - dot(pull, &self.shift),
-            rows: evidence.len(),
-        }))
-    }
-
-    /// The accurate way: a square root of `M⁻¹` is found without forming `M`.
-    fn row_by_row(
-        &mut self,
-        responses: &Columns,
-        scale: f64,
-        evidence: &Evidence,
-        random: &Random,
-    ) -> Result<Fit> {
-        let fit = self.serial.solve(responses, scale, evidence)?;
-        self.shift.clone_from(&self.serial.mean);
-        let (width, [vectors, scratch, gain]) = (responses.cols(), &mut self.matrices);
-        self.factoriser.left_singular(self.serial.factor.view(), &mut self.values, vectors)?;
-        let kept = |root: f64| match self.variant {
-            Variant::Stochastic => root * root,
-            Variant::Deterministic => 0.5 * (1.0 + root * root),
-            Variant::SquareRoot => root,
-        };
-        spectral(vectors, &self.values, kept, scratch, &mut self.factor);
-        self.noise.reset(width, 0);
-        if self.variant == Variant::Stochastic {
-            // The gain times the readings' noise has the covariance M⁻¹ - M⁻².
-            spectral(
-                vectors,
-                &self.values,
-                |root| root * (1.0 - root * root).max(0.0).sqrt(),
-                scratch,
-                gain,
-            );
-            scratch.reshape(evidence.deviations.cols(), width);
-            (0..)
-                .zip(scratch.iter_mut())
-                .for_each(|(row, draws)| fill_centred(&mut random.at(row), draws));
-            self.noise.reset(width, scratch.rows());
-            add_product(self.noise.view_mut(), 1.0, gain.view(), scratch.view().transpose());
-        }
-        Ok(fit)
+        trial.evidence.taper = None;
+        let [variables, predictions] = &self.trial.insert(trial).moves;
+        Ok((variables, predictions))
     }
 }

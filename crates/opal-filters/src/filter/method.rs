@@ -49,6 +49,9 @@ impl Method for Filter {
         snapshot.insert("deviations", belief.deviations.data());
         snapshot.insert("weights", &belief.weights[..]);
         snapshot.insert("log weights", &belief.log_weights[..]);
+        for (index, wrapper) in self.wrappers.iter().enumerate() {
+            snapshot.insert(&format!("wrapper {index}"), wrapper.save());
+        }
         snapshot
     }
 
@@ -69,8 +72,22 @@ impl Method for Filter {
         let moves = snapshot.get_exact("moves", 1)?[0];
         check::that("snapshot's moves", moves, "a count", (0.0..1e15).contains(&moves))?;
         self.problem.spans(self.problem.start(), snapshot.time()).map(drop)?;
+        let before = self.snapshot();
+        if let Err(cause) = self.restore_wrappers(snapshot) {
+            self.restore_wrappers(&before)?;
+            return Err(cause);
+        }
         (self.parts.belief, self.time, self.moves) = (belief, snapshot.time(), moves as u64);
         self.warnings.clear();
         Ok(())
+    }
+}
+
+impl Filter {
+    fn restore_wrappers(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let mut wrappers = self.wrappers.iter_mut().enumerate();
+        wrappers.try_for_each(|(index, wrapper)| {
+            wrapper.restore(snapshot.get(&format!("wrapper {index}"))?)
+        })
     }
 }

@@ -1,15 +1,16 @@
 //! The filter that every builder makes, and its two verbs.
 
+mod analysis;
 mod method;
+mod wrapping;
 
-use opal_core::{Error, Innovation, Observation, Problem, Random, Result, Span, Warning};
+use opal_core::{Error, Innovation, Layout, Observation, Problem, Random, Result, Span, Warning};
 
-use crate::belief::{Belief, Family};
 use crate::ensemble::EnsembleUpdate;
-use crate::evidence::{Evidence, Fit};
 use crate::gaussian::GaussianUpdate;
 use crate::particle::ParticleUpdate;
 use crate::transport::{Passage, Transport};
+use crate::{Belief, Evidence, Step, Wrapper};
 
 /// The share of members that may fail in one step, unless the user sets another.
 pub(crate) const FAILURE_SHARE: f64 = 0.25;
@@ -40,6 +41,7 @@ pub(crate) struct Parts {
 pub struct Filter {
     problem: Problem,
     parts: Parts,
+    wrappers: Vec<Box<dyn Wrapper>>,
     time: f64,
     /// The model steps and analyses so far, which key the random numbers.
     moves: u64,
@@ -47,8 +49,10 @@ pub struct Filter {
     periods: Vec<(usize, f64)>,
     /// Work is done here, and swapped in only once it has succeeded.
     next: Belief,
+    forecast: Belief,
     prediction: Belief,
     evidence: Evidence,
+    mixed: Evidence,
     warnings: Vec<Warning>,
     /// Whether the warnings belong to a finished cycle.
     reported: bool,
@@ -63,6 +67,9 @@ impl Filter {
             time: problem.start(),
             moves: 0,
             periods: problem.prior().layout().periods().collect(),
+            wrappers: Vec::new(),
+            forecast: Belief::default(),
+            mixed: Evidence::default(),
             prediction: Belief::default(),
             evidence: Evidence::default(),
             warnings: Vec::with_capacity(4),
@@ -117,7 +124,12 @@ impl Filter {
             Passage { span, layout, output_len: layout.len(), periods: &self.periods, chance };
         self.warnings.extend(model.carry(&passage, belief, &mut self.next)?);
 
-        let (noise, scale) = (self.problem.noise(), self.problem.noise_scale(span));
+        let replaced = self.wrappers.iter().find_map(|wrapper| wrapper.process_noise()).cloned();
+        let (noise, scale) =
+            (replaced.as_ref().unwrap_or(self.problem.noise()), self.problem.noise_scale(span));
+        opal_core::internal::check::size("process noise", layout.len(), noise.len())?;
+        let step = Step { span, before: belief, after: &self.next, noise, noise_scale: scale };
+        self.wrappers.iter_mut().try_for_each(|wrapper| wrapper.after_step(&step))?;
         match scheme {
             Scheme::Gaussian(update) => update.add_noise(&mut self.next, noise, scale),
             _ if noise.width() == 0 => {}
@@ -128,57 +140,21 @@ impl Filter {
                 }
             }
         }
-        self.commit()?;
+        finish(&mut self.next, layout)?;
+        self.commit();
         self.time = span.end;
         Ok(())
     }
 
-    fn update(&mut self, observation: &Observation) -> Result<()> {
-        self.open_cycle();
-        let (layout, Parts { seed, belief, operator, scheme, .. }) =
-            (self.problem.prior().layout(), &mut self.parts);
-        let (next, evidence, chance) = (&mut self.next, &mut self.evidence, (*seed, self.moves));
-        next.copy_from(belief);
-        let (span, periods) = (Span::at(observation.time()), self.problem.periods());
-        if !observation.values().is_empty() {
-            let passage =
-                Passage { span, layout, output_len: self.problem.sensors(), periods, chance };
-            self.warnings.extend(operator.carry(&passage, next, &mut self.prediction)?);
-        }
-        evidence.gather(observation, &self.prediction, periods);
-        if evidence.is_empty() {
-            evidence.record(Fit::default());
-            self.reported = true;
-            return Ok(());
-        }
-
-        if next.family == Family::Ensemble
-            && next.deviations.data().iter().all(|&entry| entry == 0.0)
-        {
-            self.warnings.push(Warning::NoSpread);
-        }
-        match scheme {
-            Scheme::Gaussian(update) => {
-                update.analyse(next, evidence).map(|fit| evidence.record(fit))?
-            }
-            Scheme::Ensemble(update) => update
-                .analyse(next.deviations_mut(), evidence, chance)
-                .map(|fit| evidence.record(fit))?,
-            Scheme::Particle(update) => self.warnings.extend(update.analyse(next, evidence)?),
-        }
-        self.commit()?;
-        self.reported = true;
-        Ok(())
-    }
-
     #[inline]
-    fn commit(&mut self) -> Result<()> {
-        self.next.settle(self.problem.prior().layout());
-        if !self.next.is_finite() {
-            return Err(Error::failed("the estimate overflowed"));
-        }
+    fn commit(&mut self) {
         std::mem::swap(&mut self.parts.belief, &mut self.next);
         self.moves += 1;
-        Ok(())
     }
+}
+
+#[inline]
+fn finish(belief: &mut Belief, layout: &Layout) -> Result<()> {
+    belief.settle(layout);
+    if belief.is_finite() { Ok(()) } else { Err(Error::failed("the estimate overflowed")) }
 }

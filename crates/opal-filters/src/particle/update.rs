@@ -45,6 +45,7 @@ impl ParticleUpdate {
         belief: &mut Belief,
         evidence: &mut Evidence,
     ) -> Result<Option<Warning>> {
+        evidence.record(evidence.marginal_fit());
         evidence.decorrelate();
         let variances = &evidence.noise.variances;
         if variances.contains(&0.0) {
@@ -80,7 +81,6 @@ impl ParticleUpdate {
         if !log_sum.is_finite() {
             return Err(Error::failed("the observation is impossible for every particle"));
         }
-        evidence.record(evidence.marginal_fit());
         evidence.innovation.log_likelihood = constant + log_sum;
         let (effective, least) =
             (distinct_size(belief), (0.1 * belief.weights.len() as f64).clamp(1.1, 5.0));

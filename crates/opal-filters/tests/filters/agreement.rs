@@ -8,7 +8,6 @@ use opal_core::{
 };
 use opal_filters::{EnsembleKalman, Filter, Kalman, Particle, Unscented};
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use crate::{all_filters, exact_filters, gaussian_filters, reading};
 
@@ -23,7 +22,7 @@ fn assert_textbook(system: &LinearSystem, filters: Vec<Filter>, seed: u64) -> Re
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(fixtures::seeded())]
 
     #[test]
     fn kalman_and_unscented_filters_are_the_textbook_filter(states in 1..14_usize, sensors in 1..20_usize, seed: u64) {

@@ -1,14 +1,19 @@
 //! The filters, through their public API.
 
 mod agreement;
+mod composition;
 mod constraints;
 mod failures;
 mod gaps;
+mod inflation;
+mod localisation;
+mod noise_levels;
 mod numerics;
 mod offline;
 mod particles;
 mod refusals;
 mod repeatability;
+mod smoothers;
 
 use opal_core::{Covariance, Law, Linear, Observation, Problem, Result};
 use opal_filters::{EnsembleKalman, Filter, Kalman, Particle, Unscented};

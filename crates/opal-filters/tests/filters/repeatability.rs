@@ -79,7 +79,11 @@ pub fn assert_resumes(
         serde_json::from_str(&stored).expect("the same JSON");
     second.restore(&snapshot)?;
     second.run_with(late, &mut results)?;
-    assert!(results == whole.run(observations)? && second.snapshot() == whole.snapshot());
+    // As text, since a missing reading is not equal to itself.
+    let text = |run: (Results, _)| serde_json::to_string(&run).expect("JSON");
+    assert!(
+        text((results, second.snapshot())) == text((whole.run(observations)?, whole.snapshot()))
+    );
     Ok(())
 }
 

@@ -1,0 +1,120 @@
+//! Sharing the rows of an ensemble between threads.
+
+use opal_core::Result;
+use opal_core::faer::MatMut;
+
+use crate::evidence::Evidence;
+
+const MOST_SHARES: usize = 64;
+
+/// Local analyses worth a task of their own.
+const LOCAL_SHARE: usize = 128;
+
+/// What an update is applied to.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Rows {
+    /// The variables of whole members.
+    Members,
+    /// The variables' deviations, taken as they are even if they do not sum to zero.
+    Deviations,
+    /// The deviations of the evidence's predictions.
+    Predictions,
+}
+
+/// Cuts `target` into about `shares` blocks of rows, and runs `work` on each with its first row's
+/// index and a scratch of its own.
+pub(super) fn in_shares<S: Default + Send>(
+    target: MatMut<'_, f64>,
+    shares: usize,
+    scratch: &mut Vec<S>,
+    work: &(impl Fn(usize, MatMut<'_, f64>, &mut S) -> Result<()> + Sync),
+) -> Result<()> {
+    let shares = shares.clamp(1, MOST_SHARES);
+    if scratch.len() < shares {
+        scratch.resize_with(shares, S::default);
+    }
+    halve(0, target, &mut scratch[..shares], work)
+}
+
+fn halve<S: Send>(
+    first: usize,
+    target: MatMut<'_, f64>,
+    scratch: &mut [S],
+    work: &(impl Fn(usize, MatMut<'_, f64>, &mut S) -> Result<()> + Sync),
+) -> Result<()> {
+    if let [only] = scratch {
+        return work(first, target, only);
+    }
+    let (half, count) = (scratch.len() / 2, scratch.len());
+    let rows = target.nrows() * half / count;
+    let ((top, bottom), (left, right)) =
+        (target.split_at_row_mut(rows), scratch.split_at_mut(half));
+    let (top, bottom) =
+        rayon::join(|| halve(first, top, left, work), || halve(first + rows, bottom, right, work));
+    top.and(bottom)
+}
+
+/// One row of a local analysis. Its vectors are padded with zeros to [`padded`] length.
+#[derive(Default)]
+pub(super) struct LocalRow<S> {
+    /// The evidence's rows within reach, with their weights.
+    pub near: Vec<(usize, f64)>,
+    pub deviations: Vec<f64>,
+    /// What is to be added to each member; zeros at first.
+    pub increments: Vec<f64>,
+    pub scratch: S,
+}
+
+/// A whole number of the widest registers.
+pub(super) fn padded(members: usize) -> usize {
+    members.next_multiple_of(8)
+}
+
+/// Runs `analyse` for each row that has spread and readings within reach.
+pub(super) fn each_row<S: Default + Send>(
+    target: MatMut<'_, f64>,
+    rows: Rows,
+    evidence: &Evidence,
+    scratch: &mut Vec<LocalRow<S>>,
+    analyse: impl Fn(&mut LocalRow<S>) -> Result<()> + Sync,
+) -> Result<()> {
+    let (shares, count) = (target.nrows() / LOCAL_SHARE, target.ncols());
+    in_shares(target, shares, scratch, &|first, mut block, local| {
+        local.deviations.resize(padded(count), 0.0);
+        local.increments.resize(padded(count), 0.0);
+        for row in 0..block.nrows() {
+            match rows {
+                Rows::Predictions => evidence.near_row(first + row, &mut local.near),
+                _ => evidence.near_variable(first + row, &mut local.near),
+            }
+            let deviations = &mut local.deviations[..count];
+            deviations
+                .iter_mut()
+                .zip(block.as_ref().row(row).iter())
+                .for_each(|(own, value)| *own = *value);
+            if rows == Rows::Members {
+                let origin = deviations[0];
+                deviations.iter_mut().for_each(|value| *value -= origin);
+                centre(deviations);
+            }
+            if local.near.is_empty() || deviations.iter().all(|&value| value == 0.0) {
+                continue;
+            }
+            local.increments.fill(0.0);
+            analyse(local)?;
+            block
+                .as_mut()
+                .row_mut(row)
+                .iter_mut()
+                .zip(&local.increments)
+                .for_each(|(value, increment)| *value += increment);
+        }
+        Ok(())
+    })
+}
+
+#[inline(always)]
+pub(super) fn centre(values: &mut [f64]) {
+    let mean = values.iter().sum::<f64>() / values.len() as f64;
+    values.iter_mut().for_each(|value| *value -= mean);
+}

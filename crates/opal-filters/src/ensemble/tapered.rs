@@ -1,0 +1,162 @@
+//! Covariance tapering for the stochastic and deterministic filters. The gain is
+//! `(g ∘ A Y') (g ∘ Y Y' + (N - 1) R)⁻¹`, with only the entries that the taper `g` keeps.
+
+use opal_core::faer::MatMut;
+use opal_core::faer::sparse::{SparseColMat, Triplet};
+use opal_core::internal::{Columns, Factoriser, SparseCholesky, add_scaled, dot, vectorised};
+use opal_core::{Error, Random, Result};
+
+use super::Variant;
+use super::rows::{LocalRow, Rows, centre, each_row};
+use super::sums::fill_centred;
+use crate::evidence::Evidence;
+
+/// Up to this many readings a dense factorisation is the quicker.
+const MOST_DENSE: usize = 300;
+
+#[derive(Default)]
+pub(super) struct Tapered {
+    /// For each reading, its deviations, and its row of the solved system.
+    responses: Columns,
+    solutions: Columns,
+    /// The lower triangle of the tapered covariance of the predictions.
+    entries: Vec<Triplet<usize, usize, f64>>,
+    dense: Columns,
+    factoriser: Factoriser,
+    near: Vec<(usize, f64)>,
+    loading: f64,
+    scratch: Vec<LocalRow<()>>,
+}
+
+impl Tapered {
+    pub fn was_loaded(&self) -> bool {
+        self.loading > 0.0
+    }
+
+    pub fn prepare(
+        &mut self,
+        variant: Variant,
+        evidence: &mut Evidence,
+        random: &Random,
+    ) -> Result<()> {
+        self.responses.assign(evidence.deviations().transpose());
+        self.collect_entries(evidence);
+
+        // Some tapers can make a covariance negative, and the gain then has no bound. Its diagonal is
+        // raised until it leaves at least half of the noise standing.
+        self.loading = 0.0;
+        while self.factorise(evidence, 0.5)?.is_none() {
+            self.loading = f64::max(0.01, 2.0 * self.loading);
+            if self.loading > 1e4 {
+                return Err(Error::failed("the tapered covariance of the readings is singular"));
+            }
+        }
+        let factor = self
+            .factorise(evidence, 1.0)?
+            .ok_or_else(|| Error::failed("the readings' noise is not a covariance"))?;
+
+        self.write_sides(variant, evidence, random);
+        let mut sides = self.solutions.view_mut().transpose_mut();
+        match factor {
+            Factor::Dense => {
+                Factoriser::solve_lower(self.dense.view(), sides.as_mut());
+                Factoriser::solve_lower_transposed(self.dense.view(), sides);
+            }
+            Factor::Sparse(mut cholesky) => cholesky.solve(sides),
+        }
+        Ok(())
+    }
+
+    fn collect_entries(&mut self, evidence: &Evidence) {
+        let weight = 1.0 / (self.responses.rows() - 1) as f64;
+        self.entries.clear();
+        for col in 0..evidence.len() {
+            evidence.near_row(col, &mut self.near);
+            for &(row, taper) in self.near.iter().filter(|(row, _)| *row >= col) {
+                self.entries.push(Triplet::new(
+                    row,
+                    col,
+                    taper * weight * dot(self.responses.col(row), self.responses.col(col)),
+                ));
+            }
+        }
+    }
+
+    /// Factorises the loaded covariance plus `share` of the noise, if that is positive definite.
+    fn factorise(&mut self, evidence: &Evidence, share: f64) -> Result<Option<Factor>> {
+        let (len, loaded) = (evidence.len(), 1.0 + self.loading);
+        let spread = self.entries.iter().map(|entry| {
+            Triplet::new(
+                entry.row,
+                entry.col,
+                entry.val * if entry.row == entry.col { loaded } else { 1.0 },
+            )
+        });
+        let below = |col: usize| col..if evidence.is_correlated() { len } else { col + 1 };
+        let noise = (0..len).flat_map(|col| {
+            below(col).map(move |row| Triplet::new(row, col, share * evidence.noise(row, col)))
+        });
+        if len <= MOST_DENSE || evidence.is_correlated() {
+            self.dense.reset(len, len);
+            spread.chain(noise).for_each(|entry| self.dense[(entry.row, entry.col)] += entry.val);
+            return Ok(self.factoriser.cholesky(&mut self.dense).then_some(Factor::Dense));
+        }
+        let matrix =
+            SparseColMat::try_new_from_triplets(len, len, &spread.chain(noise).collect::<Vec<_>>())
+                .map_err(Error::failed)?;
+        let mut cholesky = Box::new(SparseCholesky::new(matrix.symbolic())?);
+        Ok(cholesky.factorise(matrix.as_ref()).then_some(Factor::Sparse(cholesky)))
+    }
+
+    /// What the gain multiplies for each member: `d + e - Y`, or `d - Y / 2`.
+    fn write_sides(&mut self, variant: Variant, evidence: &mut Evidence, random: &Random) {
+        self.solutions.reset(self.responses.rows(), self.responses.cols());
+        if variant == Variant::Stochastic {
+            let correlated = evidence.noise.factorise();
+            for (row, draws) in self.solutions.iter_mut().enumerate() {
+                fill_centred(&mut random.at(row as u64), draws);
+                let std = evidence.noise.variances[row].sqrt();
+                draws.iter_mut().for_each(|draw| *draw *= std);
+            }
+            if correlated {
+                evidence.noise.mix(&mut self.solutions);
+            }
+        }
+        let share = if variant == Variant::Stochastic { -1.0 } else { -0.5 };
+        for ((side, response), difference) in
+            self.solutions.iter_mut().zip(self.responses.iter()).zip(&evidence.differences)
+        {
+            add_scaled(side, share, response);
+            centre(side);
+            side.iter_mut().for_each(|entry| *entry += difference);
+        }
+    }
+
+    pub fn apply(
+        &mut self,
+        target: MatMut<'_, f64>,
+        rows: Rows,
+        evidence: &Evidence,
+    ) -> Result<()> {
+        let (responses, solutions, members) = (&self.responses, &self.solutions, target.ncols());
+        let weight = 1.0 / (members - 1) as f64;
+        each_row(target, rows, evidence, &mut self.scratch, |local| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for &(row, taper) in &local.near {
+                        let covariance =
+                            taper * weight * dot(&local.deviations[..members], responses.col(row));
+                        add_scaled(&mut local.increments, covariance, solutions.col(row));
+                    }
+                },
+            );
+            Ok(())
+        })
+    }
+}
+
+enum Factor {
+    Dense,
+    Sparse(Box<SparseCholesky>),
+}

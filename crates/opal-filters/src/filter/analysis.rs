@@ -1,0 +1,106 @@
+//! One analysis, with the wrappers' stages around it.
+
+use opal_core::{Error, Observation, Result, Span, Warning};
+
+use super::{Filter, Parts, Scheme, finish};
+use crate::ensemble::Rows;
+use crate::evidence::Fit;
+use crate::transport::Passage;
+use crate::{Belief, Context, Evidence, Family, Outcome};
+
+impl Filter {
+    pub(super) fn update(&mut self, observation: &Observation) -> Result<()> {
+        self.open_cycle();
+        let Self { problem, wrappers, next, forecast, prediction, evidence, warnings, .. } = self;
+        let Parts { seed, belief, operator, scheme, .. } = &mut self.parts;
+        let (layout, periods, chance) =
+            (problem.prior().layout(), problem.periods(), (*seed, self.moves));
+        let context =
+            &mut Context { problem, observation, warnings, scheme, chance, analysed: false };
+
+        next.copy_from(belief);
+        wrappers.iter_mut().try_for_each(|wrapper| wrapper.edit_forecast(next, context))?;
+        next.settle_edits(layout);
+
+        let passage = Passage {
+            span: Span::at(observation.time()),
+            layout,
+            output_len: problem.sensors(),
+            periods,
+            chance,
+        };
+        context.warnings.extend(operator.carry(&passage, next, prediction)?);
+        wrappers
+            .iter_mut()
+            .try_for_each(|wrapper| wrapper.edit_prediction(next, prediction, context))?;
+        prediction.centre_edits();
+
+        evidence.gather(observation, prediction, periods);
+        wrappers
+            .iter_mut()
+            .try_for_each(|wrapper| wrapper.edit_evidence(next, evidence, context))?;
+        wrappers.iter_mut().try_for_each(|wrapper| {
+            evidence.refresh(next)?;
+            wrapper.review(next, evidence, context)
+        })?;
+        evidence.refresh(next)?;
+
+        if !wrappers.is_empty() {
+            forecast.copy_from(next);
+        }
+        // An analysis mixes correlated rows, and the wrappers still need them as they are.
+        if !wrappers.is_empty() && evidence.noise.is_correlated() {
+            self.mixed.copy_from(evidence);
+            analyse(next, &mut self.mixed, context)?;
+            evidence.copy_fit(&self.mixed);
+        } else {
+            analyse(next, evidence, context)?;
+        }
+        finish(next, layout)?;
+
+        context.analysed = true;
+        wrappers
+            .iter_mut()
+            .try_for_each(|wrapper| wrapper.edit_analysis(forecast, next, context))?;
+        if next.edited {
+            finish(next, layout)?;
+        }
+        let outcome = Outcome { unedited: belief, forecast, evidence, analysis: next };
+        wrappers.iter_mut().try_for_each(|wrapper| wrapper.after_analysis(&outcome, context))?;
+        evidence.taper = None;
+        self.mixed.taper = None;
+        self.commit();
+        self.reported = true;
+        Ok(())
+    }
+}
+
+#[inline]
+fn analyse(belief: &mut Belief, evidence: &mut Evidence, context: &mut Context<'_>) -> Result<()> {
+    if evidence.is_empty() {
+        evidence.record(Fit::default());
+        return Ok(());
+    }
+    if evidence.taper.is_some() && belief.family != Family::Ensemble {
+        return Err(Error::refused("a taper", "only the ensemble filters can use one"));
+    }
+    let fit = match context.scheme {
+        Scheme::Gaussian(update) => update.analyse(belief, evidence)?,
+        Scheme::Ensemble(update) => {
+            if belief.deviations.data().iter().all(|&entry| entry == 0.0) {
+                context.warnings.push(Warning::NoSpread);
+            }
+            let fit = update.prepare(evidence, context.chance)?;
+            update.apply(belief.deviations_mut(), Rows::Deviations, evidence)?;
+            context.warnings.extend(update.warning());
+            fit
+        }
+        Scheme::Particle(update) => {
+            return update
+                .analyse(belief, evidence)
+                .map(|warning| context.warnings.extend(warning));
+        }
+    };
+    evidence.record(fit);
+    Ok(())
+}

@@ -1,0 +1,70 @@
+//! Stacking wrappers on a filter.
+
+use opal_core::{Error, Result, Track};
+
+use super::Filter;
+use crate::{AdaptiveNoise, Gate, Host, Inflation, Localisation, Smoother, Wrapper};
+
+impl Filter {
+    /// Adds a wrapper. One that has no meaning on this filter is refused, with the reason.
+    pub fn with(self, wrapper: impl Wrapper) -> Result<Self> {
+        self.with_boxed(Box::new(wrapper))
+    }
+
+    /// As [`Self::with`], for a wrapper chosen at run time.
+    pub fn with_boxed(mut self, mut wrapper: Box<dyn Wrapper>) -> Result<Self> {
+        wrapper.attach(&Host {
+            problem: &self.problem,
+            belief: &self.parts.belief,
+            wrappers: &self.wrappers,
+        })?;
+        let rival = self.wrappers.iter().find(|other| other.process_noise().is_some());
+        if let (Some(rival), Some(_)) = (rival, wrapper.process_noise()) {
+            return Err(Error::refused(
+                wrapper.name(),
+                format!("`{}` already sets the process noise", rival.name()),
+            ));
+        }
+        self.parts.name += &format!("; {}", wrapper.name());
+        self.wrappers.push(wrapper);
+        Ok(self)
+    }
+
+    /// Widens the spread: by a fixed factor if given a number, or by any [`Inflation`].
+    pub fn inflated(self, inflation: impl Into<Inflation>) -> Result<Self> {
+        self.with(inflation.into())
+    }
+
+    /// Limits each reading's reach. On the square-root ensemble filter this makes the LETKF.
+    pub fn localised(self, localisation: Localisation) -> Result<Self> {
+        self.with(localisation)
+    }
+
+    /// Learns the noises while it runs.
+    pub fn adaptive(self, noise: AdaptiveNoise) -> Result<Self> {
+        self.with(noise)
+    }
+
+    /// Rejects readings more than `deviations` from their prediction; see [`Gate`].
+    pub fn gated(self, deviations: f64) -> Result<Self> {
+        self.with(Gate::new(deviations))
+    }
+
+    /// Also revises past estimates, which [`Self::smoothed_estimates`] then returns.
+    pub fn smoothed(self, smoother: Smoother) -> Result<Self> {
+        self.with(smoother)
+    }
+
+    /// The first wrapper of type `W`, to read what it has learnt.
+    pub fn wrapper<W: Wrapper>(&self) -> Result<&W> {
+        let missing = || {
+            Error::invalid("wrapper", format!("the filter has no `{}`", std::any::type_name::<W>()))
+        };
+        crate::wrapper::find(&self.wrappers).ok_or_else(missing)
+    }
+
+    /// The estimate at each observation so far, revised by later ones. It needs a [`Smoother`].
+    pub fn smoothed_estimates(&self) -> Result<Track> {
+        self.wrapper::<Smoother>()?.estimates(self.problem.prior())
+    }
+}

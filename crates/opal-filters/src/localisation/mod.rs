@@ -1,0 +1,250 @@
+//! Limiting how far a reading reaches.
+
+mod cells;
+mod distance;
+mod neighbourhood;
+mod risk;
+mod taper;
+
+use std::sync::Arc;
+
+use opal_core::faer::MatRef;
+use opal_core::internal::{Columns, Unpacker, check};
+use opal_core::{Error, Layout, Result};
+
+use crate::{Belief, Context, Evidence, Family, Host, Wrapper};
+use cells::Cells;
+pub use distance::Distance;
+pub use neighbourhood::Neighbourhood;
+pub(crate) use neighbourhood::SensorRows;
+use neighbourhood::{ByDistance, Sites};
+use risk::Risk;
+pub use taper::Taper;
+
+/// Removes the chance correlations of a small ensemble, by a taper of distance.
+///
+/// The stochastic and deterministic filters taper their covariances. The square-root filter becomes
+/// the LETKF, which needs readings that have noise. Variables without a location, such as global
+/// parameters, see every reading in full.
+///
+/// A localised filter's log-likelihood and NIS add up the readings one by one, as if their
+/// predictions were independent.
+///
+/// ```
+/// use opal_filters::{Distance, Localisation, Taper};
+///
+/// let ring = || (0..40).map(|site| [f64::from(site)]);
+/// let localisation = Localisation::new(Taper::GaspariCohn, 15.0)
+///     .distance(Distance::Periodic(vec![40.0]))
+///     .block("state", ring())
+///     .sensors(ring().step_by(2));
+/// ```
+#[derive(Clone)]
+pub struct Localisation {
+    taper: Taper,
+    radius: f64,
+    estimated: bool,
+    distance: Distance,
+    /// Faults in the coordinates wait here until the filter is built. No name means all variables.
+    variables: Vec<(Option<String>, Result<Columns>)>,
+    sensors: Option<Result<Columns>>,
+    neighbourhood: Option<Arc<ByDistance>>,
+    risk: Option<Risk>,
+}
+
+impl Localisation {
+    /// A taper whose support is `radius`. An infinite one changes nothing.
+    pub fn new(taper: Taper, radius: f64) -> Self {
+        let (distance, variables) = Default::default();
+        Self {
+            taper,
+            radius,
+            estimated: false,
+            distance,
+            variables,
+            sensors: None,
+            neighbourhood: None,
+            risk: None,
+        }
+    }
+
+    /// A taper whose support, at most `greatest`, is chosen in each cycle to bring the members'
+    /// covariance closest to the true one. Variables with large deviations count most.
+    pub fn estimated(taper: Taper, greatest: f64) -> Self {
+        Self { estimated: true, ..Self::new(taper, greatest) }
+    }
+
+    /// Sets how distance is measured; along straight lines by default.
+    pub fn distance(self, distance: Distance) -> Self {
+        Self { distance, ..self }
+    }
+
+    /// Gives every variable a location.
+    pub fn variables(mut self, locations: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
+        self.variables.push((None, Columns::collect("location of variable", locations)));
+        self
+    }
+
+    /// Gives the variables of one named block their locations.
+    pub fn block(
+        mut self,
+        name: &str,
+        locations: impl IntoIterator<Item = impl AsRef<[f64]>>,
+    ) -> Self {
+        self.variables.push((
+            Some(name.to_owned()),
+            Columns::collect(&format!("location in `{name}`"), locations),
+        ));
+        self
+    }
+
+    /// Gives every sensor a location.
+    pub fn sensors(self, locations: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
+        Self { sensors: Some(Columns::collect("location of sensor", locations)), ..self }
+    }
+
+    /// The support in the latest analysis.
+    pub fn radius(&self) -> f64 {
+        self.neighbourhood.as_ref().map_or(self.radius, |neighbourhood| neighbourhood.radius)
+    }
+
+    /// Checks the locations against an ensemble's shape and its sensors, and indexes them.
+    pub(crate) fn locate(
+        &mut self,
+        layout: Option<&Layout>,
+        (len, members): (usize, usize),
+        sensors: usize,
+    ) -> Result<()> {
+        check::that("localisation radius", self.radius, "positive", self.radius > 0.0)?;
+        let (Some(sensor_points), false) = (&self.sensors, self.variables.is_empty()) else {
+            return Err(Error::refused(
+                self.name(),
+                "it needs the coordinates of the variables and of the sensors",
+            ));
+        };
+        let sensor_points = sensor_points.as_ref().map_err(Clone::clone)?;
+        check::size("locations of the sensors", sensors, sensor_points.cols())?;
+        check::at_least("dimensions of a location", sensor_points.rows(), 1)?;
+
+        let mut variables: Vec<(usize, Columns)> = Vec::new();
+        for (name, points) in &self.variables {
+            let (points, argument) = (
+                points.as_ref().map_err(Clone::clone)?,
+                format!("locations of the {}", name.as_deref().unwrap_or("variables")),
+            );
+            let range = match (name, layout) {
+                (None, _) => 0..len,
+                (Some(name), Some(layout)) => layout.range(name)?,
+                (Some(name), None) => {
+                    return Err(Error::invalid(
+                        argument,
+                        format!("bare members have no block `{name}`"),
+                    ));
+                }
+            };
+            check::size(&argument, range.len(), points.cols())?;
+            check::size(
+                &format!("dimensions of the {argument}"),
+                sensor_points.rows(),
+                points.rows(),
+            )?;
+            if variables
+                .iter()
+                .any(|(first, known)| *first < range.end && range.start < first + known.cols())
+            {
+                return Err(Error::invalid(
+                    argument,
+                    "some of these variables have a location already",
+                ));
+            }
+            variables.push((range.start, self.distance.embed(&argument, points)?));
+        }
+        let sensors = self.distance.embed("locations of the sensors", sensor_points)?;
+        let sites = Arc::new(Sites {
+            variables,
+            index: Cells::new(&sensors, &self.distance, self.radius),
+            sensors,
+        });
+        if self.estimated {
+            check::positive("greatest radius", self.radius)?;
+            check::at_least("number of members to estimate a radius", members, 3)?;
+            self.risk = Some(Risk::new(&sites, &self.distance, self.radius)?);
+        }
+        self.neighbourhood = self
+            .radius
+            .is_finite()
+            .then(|| Arc::new(ByDistance { sites, taper: self.taper, radius: self.radius }));
+        Ok(())
+    }
+
+    pub(crate) fn is_estimated(&self) -> bool {
+        self.estimated
+    }
+
+    /// Sets the taper. The `deviations` matter only if the radius is estimated.
+    pub(crate) fn taper(
+        &mut self,
+        deviations: MatRef<'_, f64>,
+        evidence: &mut Evidence,
+    ) -> Result<()> {
+        let Some(neighbourhood) = self.neighbourhood.as_mut().filter(|_| !evidence.is_empty())
+        else {
+            return Ok(());
+        };
+        if let Some(risk) = &mut self.risk {
+            Arc::make_mut(neighbourhood).radius = risk.best_radius(deviations, self.taper);
+        }
+        evidence.set_taper(neighbourhood.clone())
+    }
+}
+
+impl Wrapper for Localisation {
+    fn name(&self) -> String {
+        format!(
+            "localisation by a {} taper of radius {}{}",
+            self.taper.name(),
+            if self.estimated { "up to " } else { "" },
+            self.radius
+        )
+    }
+
+    fn attach(&mut self, host: &Host<'_>) -> Result<()> {
+        let reason = match host.family() {
+            _ if host.has::<Self>() => "the filter is localised already",
+            Family::Gaussian => {
+                "a Kalman or unscented filter's covariance has no sampling error to remove"
+            }
+            Family::Particles => "a particle has one weight for all locations",
+            Family::Ensemble => {
+                return self.locate(
+                    Some(host.problem.prior().layout()),
+                    host.belief.deviations().shape(),
+                    host.problem.sensors(),
+                );
+            }
+        };
+        Err(Error::refused(self.name(), reason))
+    }
+
+    fn edit_evidence(
+        &mut self,
+        forecast: &Belief,
+        evidence: &mut Evidence,
+        _: &mut Context<'_>,
+    ) -> Result<()> {
+        self.taper(forecast.deviations(), evidence)
+    }
+
+    fn save(&self) -> Vec<f64> {
+        vec![self.radius()]
+    }
+
+    fn restore(&mut self, state: &[f64]) -> Result<()> {
+        let mut state = Unpacker(state);
+        let radius = state.value()?;
+        if let Some(neighbourhood) = self.neighbourhood.as_mut().filter(|_| self.estimated) {
+            Arc::make_mut(neighbourhood).radius = radius;
+        }
+        state.finish()
+    }
+}

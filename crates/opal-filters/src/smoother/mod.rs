@@ -1,0 +1,126 @@
+//! Revising past estimates by later readings.
+
+mod lagged;
+mod rts;
+
+use opal_core::internal::Unpacker;
+use opal_core::{Error, History, Law, Result, Track};
+
+use crate::{Context, Family, Host, Outcome, Step, Wrapper};
+use lagged::Lagged;
+use rts::Rts;
+
+enum Kind {
+    Rts(Box<Rts>),
+    Lagged(Lagged),
+}
+
+/// Revises the estimate at each observation by those that follow. It leaves the filter's own
+/// estimates as they are; read it with [`Filter::smoothed_estimates`](crate::Filter::smoothed_estimates).
+///
+/// ```
+/// use opal_core::{Covariance, Law, Linear, Method, Observation, Problem};
+/// use opal_filters::{Kalman, Smoother};
+///
+/// let problem = Problem::new(Linear::identity(1), Linear::identity(1), Law::independent([0.0], [1.0])?)?;
+/// let mut filter = Kalman::new().build(&problem)?.smoothed(Smoother::rts())?;
+/// filter.run(&Observation::series([1.0, 2.0], [[2.0], [4.0]], &Covariance::scalar(1, 1.0)?)?)?;
+/// assert!((filter.smoothed_estimates()?.means()[(0, 0)] - 2.0).abs() < 1e-12);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+pub struct Smoother {
+    kind: Kind,
+    history: History,
+    /// The shape of the filter's deviations.
+    shape: (usize, usize),
+}
+
+impl Smoother {
+    /// The smoother of Rauch, Tung and Striebel (1965), for the Kalman and unscented filters. It
+    /// uses all readings, and stores two square matrices for each observation.
+    pub fn rts() -> Self {
+        Self { kind: Kind::Rts(Box::default()), history: History::Moments, shape: (0, 0) }
+    }
+
+    /// The ensemble smoother (Evensen and van Leeuwen 2000) that revises each estimate by the next
+    /// `lag` observations. It holds `lag + 1` ensembles.
+    pub fn fixed_lag(lag: usize) -> Self {
+        Self { kind: Kind::Lagged(Lagged::new(lag)), history: History::Moments, shape: (0, 0) }
+    }
+
+    /// Sets what is kept of each estimate; its moments by default. With [`History::Nothing`] the
+    /// fixed-lag smoother keeps only the laws of its window, of which the first is final.
+    pub fn history(self, history: History) -> Self {
+        Self { history, ..self }
+    }
+
+    pub(crate) fn estimates(&self, prior: &Law) -> Result<Track> {
+        let with_laws = self.history != History::Moments;
+        match &self.kind {
+            Kind::Rts(rts) => rts.estimates(prior, with_laws),
+            Kind::Lagged(lagged) => lagged.estimates(prior, with_laws),
+        }
+    }
+}
+
+impl Wrapper for Smoother {
+    fn name(&self) -> String {
+        let kept = match self.history {
+            History::Nothing => "nothing",
+            History::Laws => "laws",
+            _ => "moments",
+        };
+        match &self.kind {
+            Kind::Rts(_) => format!("RTS smoother keeping {kept}"),
+            Kind::Lagged(lagged) => format!("smoother of lag {} keeping {kept}", lagged.lag),
+        }
+    }
+
+    fn attach(&mut self, host: &Host<'_>) -> Result<()> {
+        let reason = match (&self.kind, host.family()) {
+            _ if host.has::<Self>() => "the filter has a smoother already",
+            (_, Family::Particles) => "resampling soon leaves all particles with one past",
+            (Kind::Rts(_), Family::Ensemble) => {
+                "it needs a full covariance; use `Smoother::fixed_lag`"
+            }
+            (Kind::Lagged(_), Family::Gaussian) => "it needs members; use `Smoother::rts`",
+            (Kind::Rts(_), _) if self.history == History::Nothing => "it needs the whole history",
+            _ => {
+                self.shape = host.belief.deviations().shape();
+                return Ok(());
+            }
+        };
+        Err(Error::refused(self.name(), reason))
+    }
+
+    fn after_step(&mut self, step: &Step<'_>) -> Result<()> {
+        if let Kind::Rts(rts) = &mut self.kind {
+            rts.step(step);
+        }
+        Ok(())
+    }
+
+    fn after_analysis(&mut self, outcome: &Outcome<'_>, context: &mut Context<'_>) -> Result<()> {
+        match &mut self.kind {
+            Kind::Rts(rts) => rts.record(context.observation().time(), outcome),
+            Kind::Lagged(lagged) => lagged.record(outcome, context, self.history)?,
+        }
+        Ok(())
+    }
+
+    fn save(&self) -> Vec<f64> {
+        match &self.kind {
+            Kind::Rts(rts) => rts.save(),
+            Kind::Lagged(lagged) => lagged.save(),
+        }
+    }
+
+    fn restore(&mut self, state: &[f64]) -> Result<()> {
+        let mut state = Unpacker(state);
+        match &mut self.kind {
+            Kind::Rts(rts) => rts.restore(&mut state, self.shape.0)?,
+            Kind::Lagged(lagged) => lagged.restore(&mut state, self.shape)?,
+        }
+        state.finish()
+    }
+}

@@ -1,0 +1,173 @@
+//! The Rauch-Tung-Striebel smoother in square-root form: nothing is subtracted, so a nearly flat
+//! prior and singular noises do no harm.
+
+use opal_core::faer::ColRef;
+use opal_core::faer::linalg::triangular_solve::solve_upper_triangular_in_place;
+use opal_core::internal::{
+    Columns, Factoriser, Unpacker, add_product, add_scaled, dot, multiply, multiply_packed, pack,
+};
+use opal_core::{Covariance, Law, Result, Span, Track};
+
+use crate::ensemble::orthonormalise;
+use crate::{Belief, Family, Outcome, Step};
+
+/// What is left of a variable, given those before it, is rounding below this share of its size.
+const RESOLUTION: f64 = 1e-13;
+
+/// An earlier state given a later one `x`: `given` moved by `gain * (x - forecast)`.
+#[derive(Clone)]
+struct Link {
+    given: Belief,
+    gain: Columns,
+    forecast: Vec<f64>,
+}
+
+impl Link {
+    /// Regresses a step's input on its output, noise included.
+    fn across(step: &Step<'_>) -> Self {
+        let (len, paired) = step.before.deviations().shape();
+        let mut later = step.after.deviations.clone();
+        later.append(step.noise_scale.sqrt(), &Columns::from_view(step.noise.factor().as_ref()));
+        let mut basis = Columns::from_view(later.view().transpose());
+        let sizes: Vec<f64> = basis
+            .iter()
+            .zip(step.after.mean())
+            .map(|(row, mean)| dot(row, row).sqrt().max(mean.abs()))
+            .collect();
+        orthonormalise(&mut basis, |variable, _| RESOLUTION * sizes[variable]);
+
+        // In that basis the later deviations are lower triangular, with a zero column for each
+        // variable that adds nothing.
+        let (mut lower, mut gain) = (Columns::zeros(len, len), Columns::zeros(len, len));
+        multiply(lower.view_mut(), later.view(), basis.view());
+        multiply(gain.view_mut(), step.before.deviations(), basis.view().subrows(0, paired));
+        let mut given = step.before.clone();
+        given.deviations.reshape(len, later.cols());
+        add_product(given.deviations.view_mut(), -1.0, gain.view(), basis.view().transpose());
+        for index in 0..len {
+            if lower[(index, index)] == 0.0 {
+                lower[(index, index)] = 1.0;
+            }
+        }
+        solve_upper_triangular_in_place(
+            lower.view().transpose(),
+            gain.view_mut().transpose_mut(),
+            opal_core::faer::Par::Seq,
+        );
+        Self { given, gain, forecast: step.after.mean().to_vec() }
+    }
+
+    /// The earlier state, if the later one is as `later` says.
+    fn back(&self, later: &Belief, factoriser: &mut Factoriser) -> Belief {
+        let (len, mut earlier) = (self.forecast.len(), self.given.clone());
+        let (mut surprise, mut shift) = (later.mean().to_vec(), vec![0.0; len]);
+        add_scaled(&mut surprise, -1.0, &self.forecast);
+        multiply_packed(&mut shift, self.gain.data(), &surprise, len, len);
+        add_scaled(&mut earlier.mean, 1.0, &shift);
+        let mut carried = Columns::zeros(len, later.deviations.cols());
+        multiply(carried.view_mut(), self.gain.view(), later.deviations());
+        earlier.deviations.append(1.0, &carried);
+        factoriser.narrow(&mut earlier.deviations);
+        earlier
+    }
+
+    /// The link across this one and the `next`.
+    fn then(&self, next: Self, factoriser: &mut Factoriser) -> Self {
+        let mut gain = self.gain.clone();
+        multiply(gain.view_mut(), self.gain.view(), next.gain.view());
+        Self { given: self.back(&next.given, factoriser), gain, forecast: next.forecast }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Rts {
+    /// Each observation's time, and its link to the next or to the present; none if no step lies between.
+    links: Vec<(f64, Option<Link>)>,
+    /// The analysis of the last observation.
+    last: Belief,
+    factoriser: Factoriser,
+}
+
+impl Rts {
+    pub fn step(&mut self, step: &Step<'_>) {
+        if let Some((_, open)) = self.links.last_mut() {
+            let link = Link::across(step);
+            *open = Some(match open.take() {
+                Some(before) => before.then(link, &mut self.factoriser),
+                None => link,
+            });
+        }
+    }
+
+    pub fn record(
+        &mut self,
+        time: f64,
+        &Outcome { unedited, forecast, analysis, .. }: &Outcome<'_>,
+    ) {
+        // Inflation counts as part of the dynamics, as it does for an ensemble's members.
+        if unedited.mean != forecast.mean || unedited.deviations != forecast.deviations {
+            let noise = &Covariance::zero(forecast.mean.len());
+            self.step(&Step {
+                span: Span::at(time),
+                before: unedited,
+                after: forecast,
+                noise,
+                noise_scale: 0.0,
+            });
+        }
+        self.links.push((time, None));
+        self.last.copy_from(analysis);
+    }
+
+    pub fn estimates(&self, prior: &Law, with_laws: bool) -> Result<Track> {
+        let (mut beliefs, mut factoriser) = (vec![self.last.clone()], Factoriser::default());
+        for (_, link) in self.links.iter().rev().skip(1) {
+            let later = &beliefs[beliefs.len() - 1];
+            let mut earlier = link
+                .as_ref()
+                .map_or_else(|| later.clone(), |link| link.back(later, &mut factoriser));
+            earlier.settle(prior.layout());
+            beliefs.push(earlier);
+        }
+        let mut track = Track::default();
+        for ((time, _), belief) in self.links.iter().zip(beliefs.iter().rev()) {
+            track.push(*time, &belief.of(prior), with_laws)?;
+        }
+        Ok(track)
+    }
+
+    pub fn save(&self) -> Vec<f64> {
+        let mut state = vec![self.links.len() as f64];
+        for (time, link) in &self.links {
+            state.extend([*time, f64::from(link.is_some())]);
+            if let Some(Link { given, gain, forecast }) = link {
+                given.pack(&mut state);
+                pack(&mut state, gain.view());
+                pack(&mut state, ColRef::from_slice(forecast).as_mat());
+            }
+        }
+        if !self.links.is_empty() {
+            self.last.pack(&mut state);
+        }
+        state
+    }
+
+    pub fn restore(&mut self, state: &mut Unpacker<'_>, len: usize) -> Result<()> {
+        self.links.clear();
+        for _ in 0..state.count()? {
+            let (time, linked) = (state.value()?, state.count()? > 0);
+            let mut link = || -> Result<Link> {
+                let (given, gain) = (
+                    Belief::unpack(state, Family::Gaussian, len, None)?,
+                    state.matrix(len, Some(len))?,
+                );
+                Ok(Link { given, gain, forecast: state.matrix(len, Some(1))?.data().to_vec() })
+            };
+            self.links.push((time, linked.then(&mut link).transpose()?));
+        }
+        if !self.links.is_empty() {
+            self.last = Belief::unpack(state, Family::Gaussian, len, None)?;
+        }
+        Ok(())
+    }
+}

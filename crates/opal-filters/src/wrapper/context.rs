@@ -1,0 +1,81 @@
+//! What a wrapper may know and do besides its edits.
+
+use opal_core::internal::check;
+use opal_core::{Error, Layout, Observation, Problem, Result, Warning};
+
+use crate::ensemble::{EnsembleUpdate, Rows};
+use crate::filter::Scheme;
+use crate::{Belief, Evidence};
+
+/// The cycle that a [`Wrapper`](super::Wrapper) is called in.
+pub struct Context<'a> {
+    pub(crate) problem: &'a Problem,
+    pub(crate) observation: &'a Observation,
+    pub(crate) warnings: &'a mut Vec<Warning>,
+    pub(crate) scheme: &'a mut Scheme,
+    /// The seed, and a number that no other analysis of the run has.
+    pub(crate) chance: (u64, u64),
+    pub(crate) analysed: bool,
+}
+
+impl<'a> Context<'a> {
+    /// The problem.
+    pub fn problem(&self) -> &'a Problem {
+        self.problem
+    }
+
+    /// The names and constraints of the variables.
+    pub fn layout(&self) -> &'a Layout {
+        self.problem.prior().layout()
+    }
+
+    /// The observation, as it was given.
+    pub fn observation(&self) -> &'a Observation {
+        self.observation
+    }
+
+    /// Whether the observation has any value that is not missing. Wrappers are called either way.
+    pub fn has_readings(&self) -> bool {
+        self.observation.values().iter().any(|value| !value.is_nan())
+    }
+
+    /// Adds a warning to the cycle.
+    pub fn warn(&mut self, warning: Warning) {
+        self.warnings.push(warning);
+    }
+
+    /// How far an ensemble filter's analysis would move the mean of the variables and that of the
+    /// evidence's predictions. It can be asked until the analysis is made.
+    pub fn trial(&mut self, forecast: &Belief, evidence: &Evidence) -> Result<(&[f64], &[f64])> {
+        let chance = self.chance;
+        self.ensemble("a trial analysis", false)?.trial(forecast, evidence, chance)
+    }
+
+    /// Makes an ensemble filter's analysis of this cycle on other members of the same variables,
+    /// such as those of an earlier time.
+    pub fn repeat(&mut self, outcome: &super::Outcome<'_>, members: &mut Belief) -> Result<()> {
+        check::size("variables", outcome.analysis.mean().len(), members.mean().len())?;
+        check::size(
+            "members",
+            outcome.analysis.deviations().ncols(),
+            members.deviations().ncols(),
+        )?;
+        let layout = self.layout();
+        let update = self.ensemble("repeating the analysis", true)?;
+        if !outcome.evidence.is_empty() {
+            update.apply(members.deviations_mut(), Rows::Deviations, outcome.evidence)?;
+            members.settle(layout);
+        }
+        Ok(())
+    }
+
+    fn ensemble(&mut self, what: &str, analysed: bool) -> Result<&mut EnsembleUpdate> {
+        match self.scheme {
+            Scheme::Ensemble(update) if self.analysed == analysed => Ok(update),
+            Scheme::Ensemble(_) => {
+                Err(Error::refused(what, "it is not possible at this stage of the cycle"))
+            }
+            _ => Err(Error::refused(what, "only an ensemble filter offers it")),
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! How a wrapper takes part in a filter's cycle.
+
+mod context;
+
+use std::any::Any;
+
+use opal_core::{Covariance, Problem, Result, Span};
+
+use crate::{Belief, Evidence, Family};
+pub use context::Context;
+
+/// A change to the cycle of any filter, added with [`Filter::with`](crate::Filter::with).
+///
+/// A cycle calls the methods below in the order in which they are listed, and each of them for
+/// every wrapper in the order in which those were added. Because each kind of change has its own
+/// stage, a wrapper sees the effect of those it depends on wherever they stand in the stack.
+///
+/// An error leaves the estimate as it was. A wrapper should therefore change its own lasting state
+/// only in the `after_` methods.
+#[expect(unused_variables, reason = "the names document the arguments")]
+pub trait Wrapper: Any + Send {
+    /// The wrapper and its settings, in words: for refusals, and to tell snapshots apart.
+    fn name(&self) -> String;
+
+    /// Checks the settings against the filter, once. An error refuses the combination.
+    fn attach(&mut self, host: &Host<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// A process noise to use in place of the problem's. Only one wrapper of a filter may have one.
+    fn process_noise(&self) -> Option<&Covariance> {
+        None
+    }
+
+    /// Sees each call of the model.
+    fn after_step(&mut self, step: &Step<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Changes the forecast before readings are predicted from it. Constraints are restored after.
+    fn edit_forecast(&mut self, forecast: &mut Belief, context: &mut Context<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Changes the prediction of all sensors, whose first columns pair with the forecast's.
+    fn edit_prediction(
+        &mut self,
+        forecast: &Belief,
+        prediction: &mut Belief,
+        context: &mut Context<'_>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// Changes the readings' rows, noise or taper.
+    fn edit_evidence(
+        &mut self,
+        forecast: &Belief,
+        evidence: &mut Evidence,
+        context: &mut Context<'_>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// Acts on how the forecast and the edited evidence compare: rejects rows, or rescales both.
+    fn review(
+        &mut self,
+        forecast: &mut Belief,
+        evidence: &mut Evidence,
+        context: &mut Context<'_>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// Changes the analysis. Constraints are restored after.
+    fn edit_analysis(
+        &mut self,
+        forecast: &Belief,
+        analysis: &mut Belief,
+        context: &mut Context<'_>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// Sees the finished cycle.
+    fn after_analysis(&mut self, outcome: &Outcome<'_>, context: &mut Context<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// The wrapper's lasting state, for a snapshot.
+    fn save(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Takes up a state from [`Wrapper::save`].
+    fn restore(&mut self, state: &[f64]) -> Result<()> {
+        opal_core::internal::check::size("wrapper's state", 0, state.len())
+    }
+}
+
+/// The filter that a wrapper is about to join.
+#[non_exhaustive]
+pub struct Host<'a> {
+    /// The problem.
+    pub problem: &'a Problem,
+    /// The filter's present estimate.
+    pub belief: &'a Belief,
+    pub(crate) wrappers: &'a [Box<dyn Wrapper>],
+}
+
+impl Host<'_> {
+    /// The kind of filter.
+    pub fn family(&self) -> Family {
+        self.belief.family()
+    }
+
+    /// Whether the filter already has a wrapper of type `W`.
+    pub fn has<W: Wrapper>(&self) -> bool {
+        find::<W>(self.wrappers).is_some()
+    }
+}
+
+pub(crate) fn find<W: Wrapper>(wrappers: &[Box<dyn Wrapper>]) -> Option<&W> {
+    wrappers.iter().find_map(|wrapper| (&**wrapper as &dyn Any).downcast_ref())
+}
+
+/// One call of the model.
+#[non_exhaustive]
+pub struct Step<'a> {
+    /// Its times.
+    pub span: Span,
+    /// What went in.
+    pub before: &'a Belief,
+    /// What came out, without process noise. Its first columns pair with those of `before`.
+    pub after: &'a Belief,
+    /// The process noise that follows, times `noise_scale`.
+    pub noise: &'a Covariance,
+    /// What the process noise's covariance is multiplied by.
+    pub noise_scale: f64,
+}
+
+/// A finished cycle.
+#[non_exhaustive]
+pub struct Outcome<'a> {
+    /// The forecast as the model left it.
+    pub unedited: &'a Belief,
+    /// The forecast, after every edit.
+    pub forecast: &'a Belief,
+    /// The evidence that was used.
+    pub evidence: &'a Evidence,
+    /// The analysis, after every edit.
+    pub analysis: &'a Belief,
+}
