@@ -13,4 +13,7 @@ mod pages {
 
     #[doc = include_str!("../../../docs/wrappers.md")]
     struct Wrappers;
+
+    #[doc = include_str!("../../../docs/variational.md")]
+    struct Variational;
 }

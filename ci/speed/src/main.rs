@@ -3,6 +3,7 @@
 mod analyses;
 mod filters;
 mod timing;
+mod variational;
 
 use clap::Parser;
 use opal_core::Result;
@@ -19,6 +20,8 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("lorenz63-particles", filters::lorenz63_particles),
     ("etkf-analysis", analyses::etkf),
     ("letkf-analysis", analyses::letkf),
+    ("4dvar-gradient", variational::gradient),
+    ("4dvar-lorenz63", variational::lorenz63),
 ];
 
 /// Times Opal's workloads.

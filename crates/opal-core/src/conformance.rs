@@ -1,6 +1,6 @@
 //! Checks that a [`Model`] keeps the promises that methods rely on.
 
-use crate::internal::{add_scaled, check};
+use crate::internal::{add_scaled, check, dot};
 use crate::{Batch, Error, Model, Random, Result, Span, Workspace};
 
 /// Not a multiple of any vector width, so that a partly filled block is tried too.
@@ -54,6 +54,9 @@ impl<'a> Conformance<'a> {
         self.batch()?;
         if self.model.tangent().is_some() {
             self.tangent()?;
+        }
+        if self.model.adjoint().is_some() {
+            self.adjoint()?;
         }
         Ok(())
     }
@@ -122,22 +125,11 @@ impl<'a> Conformance<'a> {
             work,
         )?;
 
-        // This step balances the model's own error against the curvature.
-        let step = 0.1 * self.tolerance.cbrt();
-        let mut slopes = Vec::new();
-        for direction in &directions {
-            let (ahead, behind) = (
-                self.apply(&self.moved(step, direction), work)?,
-                self.apply(&self.moved(-step, direction), work)?,
-            );
-            slopes.push(
-                ahead
-                    .iter()
-                    .zip(behind)
-                    .map(|(ahead, behind)| (ahead - behind) / (2.0 * step))
-                    .collect(),
-            );
-        }
+        let step = self.step();
+        let slopes = directions
+            .iter()
+            .map(|direction| self.slope(direction, work))
+            .collect::<Result<Vec<_>>>()?;
         let plain = self.apply(&self.input, work)?;
         let mut allowed = sizes(slopes.iter().chain([&plain]), self.tolerance);
         compare("tangent", "`apply` and `apply_tangent`", &plain, &output, &allowed)?;
@@ -147,6 +139,78 @@ impl<'a> Conformance<'a> {
         pairs.try_for_each(|(slope, image)| {
             compare("tangent", "differences and the derivative", slope, image, &allowed)
         })
+    }
+
+    /// The dot-product test: the adjoint exists, and `weights · (J direction)` equals
+    /// `(J' weights) · direction`. A model without a tangent is compared with central differences,
+    /// less strictly.
+    pub fn adjoint(&self) -> Result<()> {
+        let adjoint =
+            self.model.adjoint().ok_or_else(|| broken("adjoint", "the model offers none"))?;
+        let (work, len, step) = (&mut Workspace::default(), self.model.output_len(), self.step());
+        let (mut output, mut image, mut gradient) =
+            (vec![f64::NAN; len], vec![f64::NAN; len], vec![f64::NAN; self.input.len()]);
+        for index in 0..MEMBERS {
+            let (direction, mut random) =
+                (self.direction(index), Random::new(0, "conformance weights").at(index as u64));
+            let tolerance = match self.model.tangent() {
+                Some(tangent) => tangent
+                    .apply_tangent(
+                        self.span,
+                        &self.input,
+                        &mut output,
+                        &direction,
+                        &mut image,
+                        work,
+                    )
+                    .map(|()| self.tolerance)?,
+                None => {
+                    (output, image) =
+                        (self.apply(&self.input, work)?, self.slope(&direction, work)?);
+                    step
+                }
+            };
+            // Each output counts alike, whatever its unit.
+            let sizes = sizes([&output, &image], 1.0);
+            let weights: Vec<f64> = sizes
+                .iter()
+                .map(|&size| if size > 0.0 { random.normal() / size } else { 0.0 })
+                .collect();
+            adjoint.apply_adjoint(self.span, &self.input, &weights, &mut gradient, work)?;
+            let (forward, backward) = (dot(&weights, &image), dot(&gradient, &direction));
+            let size: f64 = weights
+                .iter()
+                .zip(&image)
+                .chain(gradient.iter().zip(&direction))
+                .map(|(a, b)| (a * b).abs())
+                .sum();
+            let agrees = (forward - backward).abs() <= 0.5 * tolerance * size;
+            if !agrees {
+                return Err(broken(
+                    "adjoint",
+                    format!("the two dot products are {forward} and {backward}"),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The step of central differences that balances the model's own error against its curvature.
+    fn step(&self) -> f64 {
+        0.1 * self.tolerance.cbrt()
+    }
+
+    fn slope(&self, direction: &[f64], work: &mut Workspace) -> Result<Vec<f64>> {
+        let step = self.step();
+        let (ahead, behind) = (
+            self.apply(&self.moved(step, direction), work)?,
+            self.apply(&self.moved(-step, direction), work)?,
+        );
+        Ok(ahead
+            .iter()
+            .zip(behind)
+            .map(|(ahead, behind)| (ahead - behind) / (2.0 * step))
+            .collect())
     }
 
     /// The first `count` inputs come out unchanged, as the parameters of a transition must.

@@ -47,7 +47,8 @@ pub use equations::{Equations, Formula, Ode, PlainRates, Real};
 pub use error::{Error, Result};
 pub use law::{Constraint, Law, Layout};
 pub use model::{
-    Batch, FiniteDifferences, Function, Linear, Model, Propagator, Span, Tangent, Workspace,
+    Adjoint, Batch, FiniteDifferences, Function, Linear, Model, Propagator, Span, Tangent,
+    Workspace,
 };
 pub use observation::Observation;
 pub use problem::Problem;

@@ -306,10 +306,7 @@ impl Evidence {
 
     #[inline]
     pub(crate) fn record(&mut self, fit: Fit) {
-        let constant = fit.rows as f64 * std::f64::consts::TAU.ln();
-        self.innovation.log_likelihood = 0.0 - 0.5 * (fit.square + fit.log_determinant + constant);
-        self.innovation.normalised_square = fit.square;
-        self.innovation.degrees_of_freedom = fit.rows;
+        self.innovation.record_fit(fit.square, fit.log_determinant, fit.rows);
     }
 
     pub(crate) fn copy_fit(&mut self, source: &Self) {

@@ -11,6 +11,7 @@ use opal_core::{
 };
 use opal_filters::{EnsembleKalman, Particle, Unscented};
 use opal_plot::{Figure, Panel};
+use opal_var::Variational;
 
 const PARAMETERS: [&str; 3] = ["sigma", "rho", "beta"];
 const TRUTH: [f64; 3] = [10.0, 28.0, 8.0 / 3.0];
@@ -61,6 +62,7 @@ fn experiment(options: &Options) -> Outcome {
         ("enkf", Box::new(EnsembleKalman::stochastic(60).seed(seed).build(&problem)?)),
         ("ukf", Box::new(Unscented::new().build(&problem)?)),
         ("sir", Box::new(Particle::sir(60).seed(seed).build(&problem)?)),
+        ("4dvar", Box::new(Variational::four_d().window(50).build(&problem)?)),
         ("regularised", Box::new(Particle::regularised(2000).seed(seed).build(&problem)?)),
     ];
 

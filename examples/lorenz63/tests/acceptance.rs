@@ -5,7 +5,7 @@ use example_support::Summaries;
 #[test]
 fn parameters_and_state_are_recovered_and_sir_collapses() {
     let summaries = Summaries::of(env!("CARGO_BIN_EXE_lorenz63"), &[], 10);
-    for run in ["enkf", "ukf", "regularised"] {
+    for run in ["enkf", "ukf", "regularised", "4dvar"] {
         summaries.assert_score_below(run, "state_rmse", 0.06);
         summaries.assert_median_below(&format!("{run} parameter error, %"), 1.0, |number| {
             let error = |name| {

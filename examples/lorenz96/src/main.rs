@@ -11,6 +11,7 @@ use opal_core::{
 };
 use opal_filters::{Distance, EnsembleKalman, Inflation, Kalman, Localisation, Taper};
 use opal_plot::{Figure, Panel};
+use opal_var::Variational;
 
 const SITES: usize = 40;
 const STEP: f64 = 0.05;
@@ -69,6 +70,19 @@ fn experiment(options: &Options) -> Outcome {
         seed,
     )?;
 
+    // The variational background is a share of the climate's covariance, from a run of its own.
+    let mut free = Simulation::new(
+        model(8.0)?,
+        Law::independent([0.0; SITES], [2.0; SITES])?.draw(seed),
+        0.0,
+    )?;
+    let long =
+        Stencil::new(STEP, [(Phase::WarmUp, 20.0), (Phase::Train, 1000.0)])?.observed_every(4)?;
+    free.warm_up(long.grid(Phase::WarmUp))?;
+    let background = Law::ensemble(free.execute(long.observation_grid(Phase::Train))?.rows())?
+        .covariance()?
+        .scaled(0.02)?;
+
     let problem = Problem::new(model(8.0)?, Linear::identity(SITES), prior.clone())?;
     let wrong = Problem::new(model(12.0)?, Linear::identity(SITES), prior)?;
     let denkf = |members| EnsembleKalman::deterministic(members).seed(seed);
@@ -98,6 +112,14 @@ fn experiment(options: &Options) -> Outcome {
                     .localised(ring(15.0))?,
             ),
         ),
+        (
+            "3dvar",
+            Box::new(Variational::three_d().fixed_background(background.clone()).build(&problem)?),
+        ),
+        (
+            "4dvar",
+            Box::new(Variational::four_d().window(8).fixed_background(background).build(&problem)?),
+        ),
     ];
 
     let times = truth.grid().times();
@@ -112,7 +134,8 @@ fn experiment(options: &Options) -> Outcome {
             .map(|window| window.iter().sum::<f64>() / 50.0)
             .collect();
         errors = errors.line(name, &times[49..], smooth);
-        let settled = skill.after(400.0 * STEP)?;
+        // Within a window 4D-Var draws on later readings, so it is scored at the windows' ends.
+        let settled = skill.after(400.0 * STEP)?.every(if name == "4dvar" { 8 } else { 1 })?;
         run.score("state_rmse", settled.mean_rmse()).score("spread_skill", settled.spread_skill());
 
         if name == "letkf" {

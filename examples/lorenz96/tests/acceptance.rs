@@ -10,6 +10,8 @@ const BOUNDS: &[(&str, f64)] = &[
     ("denkf-localised", 0.24),
     ("ekf", 0.27),
     ("wrong-model", 0.75),
+    ("3dvar", 0.46),
+    ("4dvar", 0.31),
 ];
 
 #[test]

@@ -10,6 +10,7 @@ use opal_core::{Covariance, Equations, Formula, Law, Method, Observation, Ode, P
 use opal_filters::{EnsembleKalman, Particle};
 use opal_io::{Table, TimeSeries};
 use opal_plot::{Figure, Panel};
+use opal_var::Variational;
 
 const PARAMETERS: [&str; 4] = ["a", "b", "g", "d"];
 const SPECIES: [&str; 2] = ["hare", "lynx"];
@@ -88,6 +89,7 @@ fn experiment(Arguments { file, options }: &Arguments) -> Outcome {
     let methods: Vec<(&str, Box<dyn Method>)> = vec![
         ("etkf", Box::new(EnsembleKalman::square_root(200).seed(seed).build(&problem)?)),
         ("regularised", Box::new(Particle::regularised(20_000).seed(seed).build(&problem)?)),
+        ("4dvar", Box::new(Variational::four_d().build(&problem)?)),
     ];
     let mut runs = Vec::new();
     for (name, method) in methods {

@@ -9,7 +9,7 @@ const POSTERIOR: [(&str, f64, f64); 4] =
 fn every_mean_is_within_one_reference_deviation() {
     let pelts = concat!(env!("CARGO_MANIFEST_DIR"), "/pelts.csv");
     let summaries = Summaries::of(env!("CARGO_BIN_EXE_lynx-hare"), &[pelts], 10);
-    for run in ["etkf", "regularised"] {
+    for run in ["etkf", "regularised", "4dvar"] {
         summaries.assert_median_below(&format!("{run} worst distance"), 1.0, |number| {
             let distances = POSTERIOR.map(|(name, mean, std)| {
                 (number(&format!("/runs/{run}/parameters/{name}/mean")) - mean).abs() / std

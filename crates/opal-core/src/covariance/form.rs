@@ -104,6 +104,10 @@ impl Form {
                 for column in factor.iter_mut() {
                     column.iter_mut().zip(factors).for_each(|(entry, scale)| *entry *= scale);
                 }
+                let kept: Vec<usize> = (0..factor.cols())
+                    .filter(|&col| factor.col(col).iter().any(|&entry| entry != 0.0))
+                    .collect();
+                factor.keep_cols(&kept);
                 Self::Factor(factor)
             }
             Self::Blocks(blocks) => Self::Blocks(

@@ -64,6 +64,13 @@ impl<'a> Skill<'a> {
         Ok(self)
     }
 
+    /// Keeps the last of every `count` estimates of the track, such as the ends of windows.
+    pub fn every(mut self, count: usize) -> Result<Self> {
+        self.rows.retain(|&(row, _)| (row + 1).is_multiple_of(count));
+        check::at_least(&format!("number of estimates at every {count}"), self.rows.len(), 1)?;
+        Ok(self)
+    }
+
     /// The truth, mean and standard deviation of each variable at one time.
     fn at(&self, (row, true_row): (usize, usize)) -> impl Iterator<Item = (f64, f64, f64)> {
         let (means, stds) = (self.track.means(), self.track.stds());

@@ -3,7 +3,9 @@
 use super::Equations;
 use super::carrier::Carrier;
 use super::kernel::{self, Frame, Kernel, Signature, kernel_model, signature_builders};
-use crate::{Result, Span, Workspace};
+use super::reverse::Pullback;
+use crate::internal::add_scaled;
+use crate::{Adjoint, Result, Span, Workspace};
 
 /// [`Equations`] as a discrete map or as an observation operator, with exact derivatives. Their
 /// time is the start of the span.
@@ -64,3 +66,25 @@ impl<E: Equations, S: Carrier> Kernel<S> for Formula<E> {
 }
 
 kernel_model!(Formula);
+
+impl<E: Equations> Adjoint for Formula<E> {
+    fn apply_adjoint(
+        &self,
+        span: Span,
+        input: &[f64],
+        weights: &[f64],
+        gradient: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        let ((pullback, frame), signature) =
+            (work.get::<(Pullback, Frame<f64>)>(), &self.signature);
+        let (parameters, state) =
+            (kernel::all_parameters(signature, span, input, frame), &input[signature.parameters..]);
+        let (copied, computed) = weights.split_at(signature.copied());
+        pullback
+            .program(&self.equations, signature)
+            .run(span.start, parameters, state, computed, gradient);
+        add_scaled(gradient, 1.0, copied);
+        Ok(())
+    }
+}

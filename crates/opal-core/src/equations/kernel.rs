@@ -28,6 +28,10 @@ impl Signature {
         Self { parameters: 0, states, readings: None, known: None }
     }
 
+    pub fn known_len(&self) -> usize {
+        self.known.as_ref().map_or(0, |known| known.0)
+    }
+
     pub fn input_len(&self) -> usize {
         self.parameters + self.states
     }
@@ -50,6 +54,8 @@ pub struct Frame<S> {
     /// The state on entry and the result on exit.
     pub values: Vec<S>,
     pub stages: Vec<S>,
+    /// If present, takes the time and length of each adaptive step of the first member.
+    pub steps: Option<Vec<(f64, f64)>>,
     /// The members that could not be advanced, and why.
     pub faults: Vec<(usize, Error)>,
 }
@@ -61,6 +67,7 @@ impl<S> Default for Frame<S> {
             parameters: Vec::new(),
             values: Vec::new(),
             stages: Vec::new(),
+            steps: None,
             faults: Vec::new(),
         }
     }
@@ -87,7 +94,7 @@ impl<S: Carrier> Frame<S> {
         self.parameters[..signature.parameters].iter_mut().chain(&mut self.values)
     }
 
-    fn outcome(&mut self) -> Result<()> {
+    pub fn outcome(&mut self) -> Result<()> {
         self.faults.pop().map_or(Ok(()), |(_, cause)| Err(cause))
     }
 }
@@ -153,6 +160,18 @@ pub fn apply_batch(
             batch.fail(first + lane, cause);
         }
     }
+}
+
+/// The estimated parameters of `input`, then the known inputs of `span`.
+pub fn all_parameters<'a>(
+    signature: &Signature,
+    span: Span,
+    input: &[f64],
+    frame: &'a mut Frame<f64>,
+) -> &'a [f64] {
+    frame.open(signature, span);
+    frame.parameters[..signature.parameters].copy_from_slice(&input[..signature.parameters]);
+    &frame.parameters
 }
 
 /// The direction that steers adaptive steps in derivatives. It depends on the state alone, so that
@@ -267,6 +286,10 @@ macro_rules! kernel_model {
             }
 
             fn tangent(&self) -> Option<&dyn $crate::Tangent> {
+                Some(self)
+            }
+
+            fn adjoint(&self) -> Option<&dyn $crate::Adjoint> {
                 Some(self)
             }
         }

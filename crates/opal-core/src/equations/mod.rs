@@ -9,6 +9,7 @@ mod ode;
 #[cfg(feature = "ode_solvers")]
 mod ode_solvers;
 mod real;
+mod reverse;
 mod rk4;
 #[cfg(feature = "diffsol")]
 mod stiff;

@@ -1,11 +1,13 @@
 //! Ordinary differential equations as a model.
 
 use super::carrier::Carrier;
+use super::dual::Dual;
 use super::kernel::{self, Frame, Kernel, Signature, kernel_model, signature_builders};
+use super::reverse::{Pullback, RK4, Sweep, TSIT5};
 use super::tsit5::Control;
 use super::{Equations, rk4, tsit5};
 use crate::internal::check;
-use crate::{Error, Model, Result, Span, Workspace};
+use crate::{Adjoint, Error, Model, Result, Span, Workspace};
 
 /// A right-hand side in one kind of number.
 pub trait Rates<S> {
@@ -136,6 +138,68 @@ impl<E: Rates<S>, S: Carrier> Kernel<S> for Ode<E> {
 }
 
 kernel_model!(Ode);
+
+impl<E: Equations> Ode<E> {
+    /// Finds the steps that the tangent takes, so that the adjoint is exactly its transpose.
+    fn adaptive_steps(
+        &self,
+        span: Span,
+        input: &[f64],
+        frame: &mut Frame<Dual<1>>,
+        steps: &mut Vec<(f64, f64)>,
+    ) -> Result<()> {
+        frame.open(&self.signature, span);
+        for (index, place) in frame.arguments(&self.signature).enumerate() {
+            let slope = if index < self.signature.parameters {
+                0.0
+            } else {
+                kernel::probe(index, input[index])
+            };
+            *place = Dual { value: input[index], slopes: [slope] };
+        }
+        frame.steps = Some(std::mem::take(steps));
+        self.run(span, frame);
+        *steps = frame.steps.take().unwrap_or_default();
+        frame.outcome()
+    }
+}
+
+impl<E: Equations> Adjoint for Ode<E> {
+    fn apply_adjoint(
+        &self,
+        span: Span,
+        input: &[f64],
+        weights: &[f64],
+        gradient: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        let (pullback, sweep, frame, probed) =
+            work.get::<(Pullback, Sweep, Frame<f64>, Frame<Dual<1>>)>();
+        sweep.steps.clear();
+        let tableau = match self.fixed_steps(span)? {
+            Some(count) => {
+                let step = span.duration() / count as f64;
+                sweep
+                    .steps
+                    .extend((0..count).map(|index| (span.start + index as f64 * step, step)));
+                &RK4
+            }
+            None => self.adaptive_steps(span, input, probed, &mut sweep.steps).map(|()| &TSIT5)?,
+        };
+        gradient.copy_from_slice(weights);
+        let (program, state) = (
+            pullback.program(&self.equations, &self.signature),
+            &input[self.signature.parameters..],
+        );
+        sweep.run(
+            (&self.equations, program),
+            tableau,
+            kernel::all_parameters(&self.signature, span, input, frame),
+            state,
+            gradient,
+        )
+    }
+}
 
 impl<F: Fn(f64, &[f64], &[f64], &mut [f64]) + Send + Sync> Model for Ode<PlainRates<F>> {
     fn input_len(&self) -> usize {

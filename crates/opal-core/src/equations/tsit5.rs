@@ -148,7 +148,12 @@ pub fn integrate<S: Carrier>(
             system.rates(S::constant(time), parameters, point, &mut stages[stage * len..][..len]);
         }
         let errors = largest_error(control, clock.step, state, point, stages);
-        let accepted = S::constant(clock.judge(errors, span, &mut frame.faults));
+        let tried = (span.start + clock.elapsed.members()[0], clock.step.members()[0]);
+        let accepted = clock.judge(errors, span, &mut frame.faults);
+        if let Some(steps) = frame.steps.as_mut().filter(|_| accepted.members()[0] > 0.0) {
+            steps.push(tried);
+        }
+        let accepted = S::constant(accepted);
         for row in 0..len {
             state[row] = accepted.if_positive(point[row], state[row]);
             stages[row] = accepted.if_positive(stages[6 * len + row], stages[row]);

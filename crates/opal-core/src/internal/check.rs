@@ -70,12 +70,25 @@ pub fn indices(argument: &str, indices: &[usize], len: usize) -> Result<()> {
 /// Whether every entry is finite, without a branch per entry.
 #[inline]
 pub fn all_finite(values: &[f64]) -> bool {
-    values.iter().fold(true, |all, value| all & value.is_finite())
+    #[inline(always)]
+    fn scan(values: &[f64]) -> bool {
+        values.iter().fold(true, |all, value| all & value.is_finite())
+    }
+    if values.len() < 64 {
+        return scan(values);
+    }
+    super::vectorised(
+        #[inline(always)]
+        || scan(values),
+    )
 }
 
 /// A model's output is finite.
 #[inline]
 pub fn model_output(output: &[f64]) -> Result<()> {
+    if all_finite(output) {
+        return Ok(());
+    }
     match output.iter().position(|value| !value.is_finite()) {
         None => Ok(()),
         Some(index) => {
@@ -103,10 +116,7 @@ pub fn tolerances(relative: f64, absolute: f64) -> Result<()> {
 pub fn finite_matrix(argument: &str, matrix: faer::MatRef<'_, f64>) -> Result<()> {
     let packed = if matrix.row_stride() == 1 { matrix } else { matrix.transpose() };
     let is_finite = |column: faer::ColRef<'_, f64>| match column.try_as_col_major() {
-        Some(column) => super::vectorised(
-            #[inline(always)]
-            || all_finite(column.as_slice()),
-        ),
+        Some(column) => all_finite(column.as_slice()),
         None => column.is_all_finite(),
     };
     if packed.col_iter().all(is_finite) {

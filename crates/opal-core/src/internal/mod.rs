@@ -2,6 +2,7 @@
 //! in any release, which is why the crates pin each other's exact version.
 
 pub mod check;
+mod checkpoints;
 mod columns;
 mod factor;
 pub mod moments;
@@ -12,6 +13,7 @@ mod sparse;
 pub mod stored;
 
 pub use crate::law::nearest_turn;
+pub use checkpoints::{Checkpoints, Reversible};
 pub use columns::Columns;
 pub use factor::Factoriser;
 pub use packed::{Unpacker, pack};

@@ -1,6 +1,6 @@
 //! Approximate derivatives for a model that has none.
 
-use super::{Batch, Model, Span, Tangent, Workspace};
+use super::{Adjoint, Batch, Model, Span, Tangent, Workspace};
 use crate::Result;
 use crate::internal::{add_scaled, check};
 
@@ -72,6 +72,10 @@ impl<M: Model> Model for FiniteDifferences<M> {
 
     fn tangent(&self) -> Option<&dyn Tangent> {
         Some(self)
+    }
+
+    fn adjoint(&self) -> Option<&dyn Adjoint> {
+        self.model.adjoint()
     }
 }
 

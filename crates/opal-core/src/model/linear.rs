@@ -6,8 +6,8 @@ use faer::sparse::linalg::matmul::sparse_dense_matmul;
 use faer::sparse::{SparseColMat, Triplet};
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::{Batch, Model, Span, Tangent, Workspace};
-use crate::internal::{Columns, add_scaled, check, multiply_packed};
+use super::{Adjoint, Batch, Model, Span, Tangent, Workspace};
+use crate::internal::{Columns, add_scaled, check, dot, multiply_packed};
 use crate::{Error, Result};
 
 type FillMatrix = dyn Fn(Span, MatMut<'_, f64>) + Send + Sync;
@@ -193,6 +193,10 @@ impl Model for Linear {
     fn tangent(&self) -> Option<&dyn Tangent> {
         Some(self)
     }
+
+    fn adjoint(&self) -> Option<&dyn Adjoint> {
+        Some(self)
+    }
 }
 
 impl Tangent for Linear {
@@ -208,4 +212,46 @@ impl Tangent for Linear {
         self.multiply(span, directions, images, work);
         self.apply(span, input, output, work)
     }
+}
+
+impl Adjoint for Linear {
+    fn apply_adjoint(
+        &self,
+        span: Span,
+        _: &[f64],
+        weights: &[f64],
+        gradient: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        let (rows, cols) = (self.output_len, self.input_len);
+        match &self.matrix {
+            Matrix::Zero => gradient.fill(0.0),
+            Matrix::Identity => gradient.copy_from_slice(weights),
+            Matrix::Selection(indices) => {
+                gradient.fill(0.0);
+                indices.iter().zip(weights).for_each(|(&index, weight)| gradient[index] += weight);
+            }
+            Matrix::Dense(matrix) => multiply_transposed(matrix, weights, gradient),
+            Matrix::Sparse(matrix) => {
+                for (col, entry) in gradient.iter_mut().enumerate() {
+                    *entry = matrix
+                        .row_idx_of_col(col)
+                        .zip(matrix.val_of_col(col))
+                        .map(|(row, value)| value * weights[row])
+                        .sum();
+                }
+            }
+            Matrix::Varying(fill) => {
+                let matrix: &mut Columns = work.get();
+                matrix.reset(rows, cols);
+                fill(span, matrix.view_mut());
+                multiply_transposed(matrix, weights, gradient);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn multiply_transposed(matrix: &Columns, weights: &[f64], out: &mut [f64]) {
+    out.iter_mut().enumerate().for_each(|(col, entry)| *entry = dot(matrix.col(col), weights));
 }

@@ -114,6 +114,11 @@ pub trait Model: Send + Sync {
         None
     }
 
+    /// The transpose of the model's derivative, if it has one.
+    fn adjoint(&self) -> Option<&dyn Adjoint> {
+        None
+    }
+
     /// The image of one input, with its length checked. Unlike [`Model::apply`] it allocates.
     fn call(&self, span: Span, input: &[f64]) -> Result<Vec<f64>> {
         check::size("model input", self.input_len(), input.len())?;
@@ -134,6 +139,20 @@ pub trait Tangent {
         output: &mut [f64],
         directions: &[f64],
         images: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()>;
+}
+
+/// The transposed derivative of a [`Model`], which gives a gradient by all inputs in one run.
+pub trait Adjoint {
+    /// Overwrites `gradient` with the derivative of `weights · output` by `input`: the transposed
+    /// Jacobian times `weights`. It should be that of the discrete step, solver and all.
+    fn apply_adjoint(
+        &self,
+        span: Span,
+        input: &[f64],
+        weights: &[f64],
+        gradient: &mut [f64],
         work: &mut Workspace,
     ) -> Result<()>;
 }
@@ -163,6 +182,10 @@ macro_rules! forward_model {
 
             fn tangent(&self) -> Option<&dyn Tangent> {
                 (**self).tangent()
+            }
+
+            fn adjoint(&self) -> Option<&dyn Adjoint> {
+                (**self).adjoint()
             }
         }
     )*};

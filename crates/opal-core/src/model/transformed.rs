@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Batch, Model, Span, Tangent, Workspace};
+use super::{Adjoint, Batch, Model, Span, Tangent, Workspace};
 use crate::{Constraint, Layout, Result};
 
 pub(crate) struct Transformed {
@@ -93,6 +93,10 @@ impl Model for Transformed {
     fn tangent(&self) -> Option<&dyn Tangent> {
         self.model.tangent().and(Some(self))
     }
+
+    fn adjoint(&self) -> Option<&dyn Adjoint> {
+        self.model.adjoint().and(Some(self))
+    }
 }
 
 impl Tangent for Transformed {
@@ -117,6 +121,35 @@ impl Tangent for Transformed {
         for &(index, rule) in &self.transforms[..self.returned] {
             scale_row(images, index, output.len(), 1.0 / rule.slope(output[index]));
         }
+        Ok(())
+    }
+}
+
+impl Adjoint for Transformed {
+    fn apply_adjoint(
+        &self,
+        span: Span,
+        input: &[f64],
+        weights: &[f64],
+        gradient: &mut [f64],
+        work: &mut Workspace,
+    ) -> Result<()> {
+        let adjoint = self.model.adjoint().expect("offered only if the inner model has one");
+        let (scratch, work) = work.split::<Scratch>();
+        self.enter(input, &mut scratch.inputs);
+        weights.clone_into(&mut scratch.directions);
+        if self.returned > 0 {
+            // The slopes at the output are needed first, and `gradient` has room for it.
+            self.model.apply(span, &scratch.inputs, gradient, work)?;
+            self.leave(input, &scratch.inputs, gradient);
+            self.transforms.iter().for_each(|&(index, rule)| {
+                scratch.directions[index] /= rule.slope(gradient[index])
+            });
+        }
+        adjoint.apply_adjoint(span, &scratch.inputs, &scratch.directions, gradient, work)?;
+        self.transforms
+            .iter()
+            .for_each(|&(index, rule)| gradient[index] *= rule.slope(input[index]));
         Ok(())
     }
 }

@@ -73,3 +73,14 @@ pub struct Innovation {
     /// What the NIS should be on average: the number of used readings that were not already certain.
     pub degrees_of_freedom: usize,
 }
+
+impl Innovation {
+    /// Sets the scores from a normal law of so many readings: their whitened sum of squares, and the
+    /// logarithm of their covariance's determinant.
+    #[inline]
+    pub fn record_fit(&mut self, square: f64, log_determinant: f64, readings: usize) {
+        self.log_likelihood =
+            0.0 - 0.5 * (square + log_determinant + readings as f64 * std::f64::consts::TAU.ln());
+        (self.normalised_square, self.degrees_of_freedom) = (square, readings);
+    }
+}

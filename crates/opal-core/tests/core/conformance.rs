@@ -2,7 +2,7 @@
 
 use fixtures::assert_error;
 use opal_core::conformance::Conformance;
-use opal_core::{Batch, Model, Result, Span, Tangent, Workspace};
+use opal_core::{Adjoint, Batch, Model, Result, Span, Tangent, Workspace};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Fault {
@@ -11,6 +11,7 @@ enum Fault {
     Remembers,
     Batch,
     Slope,
+    Transpose,
     Parameter,
 }
 
@@ -50,6 +51,26 @@ impl Model for Fault {
     fn tangent(&self) -> Option<&dyn Tangent> {
         Some(self)
     }
+
+    fn adjoint(&self) -> Option<&dyn Adjoint> {
+        Some(self)
+    }
+}
+
+impl Adjoint for Fault {
+    fn apply_adjoint(
+        &self,
+        _: Span,
+        input: &[f64],
+        weights: &[f64],
+        gradient: &mut [f64],
+        _: &mut Workspace,
+    ) -> Result<()> {
+        let slip = if *self == Self::Transpose { 1.000_001 } else { 1.0 };
+        gradient
+            .copy_from_slice(&[weights[0] + weights[1] * input[1], slip * weights[1] * input[0]]);
+        Ok(())
+    }
 }
 
 impl Tangent for Fault {
@@ -84,6 +105,7 @@ fn a_sound_model_passes_and_each_fault_is_named() -> Result<()> {
     assert_error(check(Fault::Remembers), &["memory check", "output 1"]);
     assert_error(check(Fault::Batch), &["batch check"]);
     assert_error(check(Fault::Slope), &["tangent check", "output 0"]);
+    assert_error(check(Fault::Transpose), &["adjoint check", "dot products"]);
     assert_error(check(Fault::Parameter), &["parameters check"]);
     check(Fault::None)
 }

@@ -110,7 +110,7 @@ fn the_derivative_is_right_at_an_equilibrium() -> Result<()> {
     Ok(())
 }
 
-struct EveryFunction;
+pub struct EveryFunction;
 
 impl Equations for EveryFunction {
     fn evaluate<S: Real>(&self, time: S, p: &[S], x: &[S], out: &mut [S]) {

@@ -1,5 +1,6 @@
 //! The core, through its public API.
 
+mod adjoints;
 mod conformance;
 mod covariances;
 mod diagnostics;

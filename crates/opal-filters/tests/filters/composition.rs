@@ -33,7 +33,7 @@ const WRAPPERS: &[(&str, Make)] = &[
     }),
     ("Iterated likelihood inflation", |real| {
         Box::new(if real {
-            Inflation::likelihood().limits(1.0, 1.5).iterated(3)
+            Inflation::likelihood().limits(1.0, 1.5).iterated(1)
         } else {
             Inflation::likelihood().limits(1.0, 1.0).iterated(0)
         })
@@ -57,7 +57,7 @@ const WRAPPERS: &[(&str, Make)] = &[
     ("Adaptive noise", |real| {
         Box::new(AdaptiveNoise::new().memory(if real { 200.0 } else { f64::INFINITY }))
     }),
-    ("Gate", |real| Box::new(Gate::new(if real { 4.0 } else { f64::INFINITY }))),
+    ("Gate", |real| Box::new(Gate::new(if real { 1.5 } else { f64::INFINITY }))),
     ("RTS smoother", |_| Box::new(Smoother::rts())),
     ("Fixed-lag smoother", |real| Box::new(Smoother::fixed_lag(if real { 2 } else { 0 }))),
 ];

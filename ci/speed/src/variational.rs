@@ -1,0 +1,73 @@
+//! The cost of 4D-Var, against what it competes with.
+
+use fixtures::{Lorenz63, Lorenz96, Twin};
+use opal_core::diagnostics::Skill;
+use opal_core::{
+    Covariance, Law, Linear, Method, Ode, Phase, Problem, Result, Simulation, Stencil,
+    build_observations, build_prior,
+};
+use opal_filters::EnsembleKalman;
+use opal_var::Variational;
+
+use crate::timing::{Timing, best};
+
+/// A window of eight steps with every variable read. The baseline is the model's run through it.
+pub fn gradient() -> Result<Timing> {
+    let (len, steps) = (10_000, 8);
+    let Twin { problem, truth, observations } = Twin::lorenz96(len, steps, 1)?;
+    let mut cost = Variational::four_d().build(&problem)?.cost(&observations)?;
+    let (controls, mut gradient) = (vec![0.1; len], vec![0.0; len]);
+    let (each, value) = best(|| cost.value_and_gradient(&controls, &mut gradient))?;
+
+    let (model, work) =
+        (Ode::new(Lorenz96(8.0), len).rk4(0.05)?, &mut opal_core::Workspace::default());
+    let (start, mut state, mut next) = (problem.prior().mean(), vec![0.0; len], vec![0.0; len]);
+    let times = truth.grid().times();
+    let (baseline, ()) = best(|| {
+        state.copy_from_slice(&start);
+        times.iter().try_for_each(|&time| {
+            opal_core::Model::apply(
+                &model,
+                opal_core::Span::new(time - 0.05, time),
+                &state,
+                &mut next,
+                work,
+            )?;
+            std::mem::swap(&mut state, &mut next);
+            Ok(())
+        })
+    })?;
+    Ok(Timing {
+        each,
+        baseline: Some(baseline),
+        outcome: format!("cost {:.3} for each reading", value / (len * steps) as f64),
+    })
+}
+
+/// The Lorenz-63 example. The baseline is its EnKF.
+pub fn lorenz63() -> Result<Timing> {
+    let stencil = Stencil::new(
+        0.01,
+        [(Phase::WarmUp, 5.0), (Phase::Spread, 2.0), (Phase::Assimilation, 5.0)],
+    )?;
+    let (model, sensor) = (Ode::new(Lorenz63, 3).parameters(3), Linear::selection(6, [3])?);
+    let all = Simulation::new(model.clone(), [10.0, 28.0, 8.0 / 3.0, 1.0, 1.0, 1.0], 0.0)?
+        .execute(stencil.grid(Phase::All))?;
+    let truth = all.restrict(stencil.grid(Phase::Assimilation))?;
+    let observations = build_observations(&truth, &sensor, &Covariance::from_std([0.1])?, 1)?;
+    let start = all.values().row(499).to_vec();
+    let parameters = build_prior(&start[..3], &[1.0, 2.0, 0.3], 1)?
+        .bounded([7.0, 22.0, 1.5], [13.0, 34.0, 3.5])?;
+    let prior = Law::joint([
+        ("parameters", parameters),
+        ("state", build_prior(&start[3..], &[0.2; 3], 1)?),
+    ])?;
+    let problem = Problem::new(model, sensor, prior)?.starting_at(5.0)?.step(0.01)?;
+
+    let (baseline, _) =
+        best(|| EnsembleKalman::stochastic(60).build(&problem)?.run(&observations))?;
+    let (each, results) =
+        best(|| Variational::four_d().window(50).build(&problem)?.run(&observations))?;
+    let rmse = Skill::new(results.estimates(), &truth)?.of("state")?.after(9.5)?.rmse();
+    Ok(Timing { each, baseline: Some(baseline), outcome: format!("RMSE {rmse:.3}") })
+}

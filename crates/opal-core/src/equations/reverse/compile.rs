@@ -1,0 +1,196 @@
+//! Turning a graph into a [`Program`].
+//!
+//! The graph is cut into small trees. Trees of one shape whose leaves lie evenly spaced in memory,
+//! as at the sites of a grid, become one loop.
+
+use std::collections::HashMap;
+
+use super::operation::Operation;
+use super::program::{Buffer, Code, Instruction, Loop, Operand, Program, Strided};
+use super::trace::{Node, Traced};
+
+/// The most operations that a node may bring into the tree that uses it.
+const LARGEST_BRANCH: usize = 12;
+
+/// Trees that do the same operations on the same kinds of leaves.
+struct Shape {
+    code: Code,
+    is_output: bool,
+    /// Each tree's node, or its place in the output, and its leaves.
+    trees: Vec<(usize, Vec<usize>)>,
+}
+
+struct Compiler<'a> {
+    nodes: &'a [Node],
+    /// The nodes whose values are kept in memory.
+    stored: Vec<bool>,
+    /// For a stored node, its shape.
+    shape_of: Vec<usize>,
+    shapes: Vec<Shape>,
+    known: HashMap<String, usize>,
+}
+
+/// The program that writes `outputs`, whose first `scalars` own values are set by its caller.
+pub fn compile(nodes: &[Node], outputs: &[Traced], scalars: usize) -> Program {
+    let stored = choose_stored(nodes, outputs);
+    let mut compiler = Compiler {
+        nodes,
+        stored,
+        shape_of: vec![0; nodes.len()],
+        shapes: Vec::new(),
+        known: HashMap::new(),
+    };
+    for node in 0..nodes.len() {
+        if compiler.stored[node] {
+            compiler.shape_of[node] = compiler.add_tree(node, None);
+        }
+    }
+    for (place, output) in outputs.iter().enumerate() {
+        compiler.add_tree(output.0, Some(place));
+    }
+    compiler.lay_out(scalars)
+}
+
+/// A needed result is stored if it has several users and is not quickly redone, or if its tree is large.
+fn choose_stored(nodes: &[Node], outputs: &[Traced]) -> Vec<bool> {
+    let mut users = vec![0_usize; nodes.len()];
+    outputs.iter().for_each(|output| users[output.0] += 1);
+    for (index, node) in nodes.iter().enumerate().rev() {
+        if let (Node::Apply(operation, arguments), true) = (node, users[index] > 0) {
+            arguments[..operation.arity()].iter().for_each(|argument| users[argument.0] += 1);
+        }
+    }
+    let (mut stored, mut sizes) = (vec![false; nodes.len()], vec![0; nodes.len()]);
+    for (index, node) in nodes.iter().enumerate().filter(|(index, _)| users[*index] > 0) {
+        if let Node::Apply(operation, arguments) = node {
+            let size = 1 + arguments[..operation.arity()]
+                .iter()
+                .map(|argument| sizes[argument.0])
+                .sum::<usize>();
+            stored[index] =
+                size > LARGEST_BRANCH || (users[index] > 1 && !(size == 1 && operation.is_cheap()));
+            sizes[index] = if stored[index] { 0 } else { size };
+        }
+    }
+    stored
+}
+
+impl Compiler<'_> {
+    /// Files the tree of a stored node or of an output under its shape, and returns that shape.
+    fn add_tree(&mut self, node: usize, output: Option<usize>) -> usize {
+        let (mut code, mut leaves) = (Code::new(), Vec::new());
+        let top = self.emit(node, output.is_none(), &mut code, &mut leaves);
+        if code.is_empty() {
+            code.push(Instruction { operation: Operation::Copy, operands: [top; 3] });
+        }
+        let kinds = leaves.iter().map(|&leaf| match self.nodes[leaf] {
+            Node::Apply(..) => (0, self.shape_of[leaf]),
+            Node::Scalar(_) => (1, 0),
+            Node::State(_) => (2, 0),
+            Node::Weight(_) => (3, 0),
+            Node::Constant(_) => (4, 0),
+        });
+        let (key, next) = (
+            format!("{:?}", (&code, kinds.collect::<Vec<_>>(), output.is_some())),
+            self.shapes.len(),
+        );
+        let shape = *self.known.entry(key).or_insert(next);
+        if shape == next {
+            self.shapes.push(Shape { code, is_output: output.is_some(), trees: Vec::new() });
+        }
+        self.shapes[shape].trees.push((output.unwrap_or(node), leaves));
+        shape
+    }
+
+    fn emit(
+        &self,
+        node: usize,
+        is_root: bool,
+        code: &mut Code,
+        leaves: &mut Vec<usize>,
+    ) -> Operand {
+        let (Node::Apply(operation, arguments), true) =
+            (self.nodes[node], is_root || !self.stored[node])
+        else {
+            leaves.push(node);
+            return Operand::Leaf(leaves.len() - 1);
+        };
+        let mut operands = [self.emit(arguments[0].0, false, code, leaves); 3];
+        for index in 1..operation.arity() {
+            operands[index] = self.emit(arguments[index].0, false, code, leaves);
+        }
+        code.push(Instruction { operation, operands });
+        Operand::Result(code.len() - 1)
+    }
+
+    /// Gives every value its place, shape after shape, and joins trees into loops.
+    fn lay_out(self, scalars: usize) -> Program {
+        let (mut own, mut places) = (vec![0.0; scalars], vec![(Buffer::Own, 0); self.nodes.len()]);
+        let mut constants = HashMap::new();
+        let mut leaves: Vec<usize> = self
+            .shapes
+            .iter()
+            .flat_map(|shape| &shape.trees)
+            .flat_map(|tree| tree.1.iter().copied())
+            .collect();
+        leaves.sort_unstable();
+        for leaf in leaves {
+            places[leaf] = match self.nodes[leaf] {
+                Node::Scalar(index) => (Buffer::Own, index),
+                Node::State(index) => (Buffer::State, index),
+                Node::Weight(index) => (Buffer::Weights, index),
+                Node::Constant(value) => {
+                    let next = own.len();
+                    let place = *constants.entry(value.to_bits()).or_insert(next);
+                    own.resize(next.max(place + 1), value);
+                    (Buffer::Own, place)
+                }
+                Node::Apply(..) => continue,
+            };
+        }
+
+        let (mut loops, mut codes): (Vec<Loop>, _) = (Vec::new(), Vec::new());
+        for Shape { code, is_output, mut trees } in self.shapes {
+            if !is_output {
+                trees.sort_by_cached_key(|(_, leaves)| {
+                    leaves.iter().map(|&leaf| places[leaf].1).collect::<Vec<_>>()
+                });
+            }
+            for (root, leaves) in trees {
+                let target =
+                    if is_output { (Buffer::Output, root) } else { (Buffer::Own, own.len()) };
+                if !is_output {
+                    places[root] = target;
+                    own.push(0.0);
+                }
+                let sites: Vec<_> =
+                    leaves.iter().map(|&leaf| places[leaf]).chain([target]).collect();
+                if !loops
+                    .last_mut()
+                    .is_some_and(|last| last.code == codes.len() && extend(last, &sites))
+                {
+                    let places = sites
+                        .iter()
+                        .map(|&(buffer, start)| Strided { buffer, start, stride: 1 })
+                        .collect();
+                    loops.push(Loop { code: codes.len(), len: 1, places });
+                }
+            }
+            codes.push(code);
+        }
+        Program::new(codes, loops, own)
+    }
+}
+
+/// Adds a tree to a loop if its places continue the loop's.
+fn extend(last: &mut Loop, sites: &[(Buffer, usize)]) -> bool {
+    if last.len == 1 {
+        last.places
+            .iter_mut()
+            .zip(sites)
+            .for_each(|(place, site)| place.stride = site.1 as isize - place.start as isize);
+    }
+    let continues = last.places.iter().zip(sites).all(|(place, site)| place.at(last.len) == site.1);
+    last.len += usize::from(continues);
+    continues
+}

@@ -1,0 +1,30 @@
+//! Reverse differentiation of equations.
+//!
+//! Equations have no branches, so one run on [`trace::Traced`] numbers gives their whole graph. Its
+//! transpose is derived once, and compiled to a [`Program`] that treats like sites of a grid
+//! together, on vector registers.
+
+mod compile;
+mod operation;
+mod program;
+mod runge_kutta;
+mod trace;
+mod transpose;
+
+use super::Equations;
+use super::kernel::Signature;
+use program::Program;
+pub use runge_kutta::{RK4, Sweep, TSIT5};
+
+/// The transposed Jacobian of some equations, built on first use.
+#[derive(Default)]
+pub struct Pullback(Option<Program>);
+
+impl Pullback {
+    pub fn program(&mut self, equations: &impl Equations, signature: &Signature) -> &mut Program {
+        self.0.get_or_insert_with(|| {
+            let (nodes, gradient) = transpose::gradient_graph(equations, signature);
+            compile::compile(&nodes, &gradient, 1 + signature.parameters + signature.known_len())
+        })
+    }
+}

@@ -1,0 +1,188 @@
+//! The discrete adjoint of an explicit Runge-Kutta method.
+
+use super::program::Program;
+use crate::Result;
+use crate::equations::{Equations, tsit5};
+use crate::internal::{Checkpoints, Columns, Reversible, add_scaled, vectorised};
+
+pub struct Tableau {
+    nodes: &'static [f64],
+    /// A row for each stage, and last the weights.
+    coupling: &'static [&'static [f64]],
+}
+
+pub const RK4: Tableau = Tableau {
+    nodes: &[0.0, 0.5, 0.5, 1.0],
+    coupling: &[
+        &[],
+        &[0.5],
+        &[0.0, 0.5],
+        &[0.0, 0.0, 1.0],
+        &[1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0],
+    ],
+};
+
+pub const TSIT5: Tableau = Tableau { nodes: &tsit5::NODES, coupling: &tsit5::COUPLING };
+
+/// The memory of a backward sweep. Only states are kept between steps; stages are recomputed.
+#[derive(Default)]
+pub struct Sweep {
+    /// The time and the length of each step.
+    pub steps: Vec<(f64, f64)>,
+    checkpoints: Checkpoints,
+    buffers: Buffers,
+}
+
+#[derive(Default)]
+struct Buffers {
+    points: Columns,
+    rates: Columns,
+    /// Each stage's gradient by the parameters and by its point.
+    pulled: Columns,
+    weights: Vec<f64>,
+}
+
+struct Run<'a, E> {
+    equations: &'a E,
+    tableau: &'a Tableau,
+    program: &'a mut Program,
+    parameters: &'a [f64],
+    steps: &'a [(f64, f64)],
+    buffers: &'a mut Buffers,
+    gradient: &'a mut [f64],
+}
+
+impl Sweep {
+    /// Carries `gradient` from the end of the steps to their start, which is at `state`.
+    pub fn run(
+        &mut self,
+        (equations, program): (&impl Equations, &mut Program),
+        tableau: &Tableau,
+        parameters: &[f64],
+        state: &[f64],
+        gradient: &mut [f64],
+    ) -> Result<()> {
+        let (stages, buffers) = (tableau.coupling.len() - 1, &mut self.buffers);
+        buffers.points.reshape(state.len(), stages);
+        buffers.rates.reshape(state.len(), stages);
+        buffers.pulled.reshape(gradient.len(), stages);
+        buffers.weights.resize(state.len(), 0.0);
+        let run = &mut Run {
+            equations,
+            tableau,
+            program,
+            parameters,
+            steps: &self.steps,
+            buffers,
+            gradient,
+        };
+        if self.steps.len() == 1 {
+            return run.retreat(0, state);
+        }
+        self.checkpoints.record(run, state, self.steps.len(), |_, _, _| Ok(()))?;
+        self.checkpoints.replay(run)
+    }
+}
+
+impl<E: Equations> Run<'_, E> {
+    /// Forms the point of every stage, and the rates at the first `evaluated` of them.
+    #[inline(always)]
+    fn stages(&mut self, index: usize, state: &[f64], evaluated: usize) {
+        let ((time, step), Buffers { points, rates, .. }) = (self.steps[index], &mut *self.buffers);
+        for stage in 0..points.cols() {
+            if stage > 0 {
+                let terms = self.tableau.coupling[stage].iter().zip(rates.iter());
+                combine(
+                    points.col_mut(stage),
+                    (1.0, state),
+                    terms.map(|(weight, rates)| (step * weight, rates)),
+                );
+            }
+            if stage < evaluated {
+                let point = if stage == 0 { state } else { points.col(stage) };
+                self.equations.evaluate(
+                    time + step * self.tableau.nodes[stage],
+                    self.parameters,
+                    point,
+                    rates.col_mut(stage),
+                );
+            }
+        }
+    }
+}
+
+impl<E: Equations> Reversible for Run<'_, E> {
+    fn advance(&mut self, index: usize, state: &[f64], next: &mut [f64]) -> Result<()> {
+        let stages = self.buffers.points.cols();
+        vectorised(
+            #[inline(always)]
+            || {
+                self.stages(index, state, stages);
+                let terms = self.tableau.coupling[stages].iter().zip(self.buffers.rates.iter());
+                combine(
+                    next,
+                    (1.0, state),
+                    terms.map(|(weight, rates)| (self.steps[index].1 * weight, rates)),
+                );
+            },
+        );
+        Ok(())
+    }
+
+    fn retreat(&mut self, index: usize, state: &[f64]) -> Result<()> {
+        let (stages, (time, step), coupling) =
+            (self.buffers.points.cols(), self.steps[index], self.tableau.coupling);
+        let estimated = self.gradient.len() - state.len();
+        vectorised(
+            #[inline(always)]
+            || {
+                self.stages(index, state, stages - 1);
+                let Buffers { points, pulled, weights, .. } = &mut *self.buffers;
+                for stage in (0..stages).rev() {
+                    let later = (stage + 1..stages).map(|later| {
+                        (step * coupling[later][stage], &pulled.col(later)[estimated..])
+                    });
+                    combine(
+                        weights,
+                        (step * coupling[stages][stage], &self.gradient[estimated..]),
+                        later,
+                    );
+                    let point = if stage == 0 { state } else { points.col(stage) };
+                    self.program.run(
+                        time + step * self.tableau.nodes[stage],
+                        self.parameters,
+                        point,
+                        weights,
+                        pulled.col_mut(stage),
+                    );
+                }
+                // Both tableaus have an even number of stages.
+                for stage in (0..stages).step_by(2) {
+                    for ((sum, a), b) in
+                        self.gradient.iter_mut().zip(pulled.col(stage)).zip(pulled.col(stage + 1))
+                    {
+                        *sum += a + b;
+                    }
+                }
+            },
+        );
+        Ok(())
+    }
+}
+
+/// Writes a weighted sum of vectors, the first two in one pass over memory.
+#[inline(always)]
+fn combine<'a>(
+    out: &mut [f64],
+    (scale, first): (f64, &'a [f64]),
+    terms: impl Iterator<Item = (f64, &'a [f64])>,
+) {
+    let mut terms = terms.filter(|term| term.0 != 0.0);
+    let (weight, second) = terms.next().unwrap_or((0.0, first));
+    for ((out, a), b) in out.iter_mut().zip(first).zip(second) {
+        *out = scale * a + weight * b;
+    }
+    for (weight, values) in terms {
+        add_scaled(out, weight, values);
+    }
+}

@@ -1,0 +1,182 @@
+//! Bounds on variables, seen from the whitened controls.
+
+use opal_core::internal::{Columns, dot};
+use opal_core::{Covariance, Result};
+
+use super::polyhedron::{Normals, project};
+use crate::cost::{Cost, ON_BOUND};
+use crate::information::Information;
+
+/// Each bounded variable is a unit vector's product with the controls, and has a range of that.
+pub(super) struct Bounds {
+    rows: Rows,
+    ranges: Vec<(f64, f64)>,
+}
+
+enum Rows {
+    /// In an independent background each bound concerns one control, so they form a box.
+    Controls(Vec<usize>),
+    /// A column for each bound.
+    Mixed(Columns),
+}
+
+/// The directions that keep the active bounds active.
+pub(super) enum Subspace {
+    Without(Vec<usize>),
+    Across(Normals),
+}
+
+impl Subspace {
+    pub fn restrict(&self, vector: &mut [f64]) {
+        match self {
+            Self::Without(controls) => controls.iter().for_each(|&control| vector[control] = 0.0),
+            Self::Across(normals) => drop(normals.remove_from(vector)),
+        }
+    }
+}
+
+impl Bounds {
+    pub fn new(cost: &Cost) -> Self {
+        let (mean, covariance) = (&cost.background.mean, &cost.background.covariance);
+        let movable = || cost.bounds.iter().filter(|bound| bound.std > 0.0);
+        let ranges = movable()
+            .map(|bound| {
+                (
+                    (bound.lower - mean[bound.variable]) / bound.std,
+                    (bound.upper - mean[bound.variable]) / bound.std,
+                )
+            })
+            .collect();
+        let variables: Vec<usize> = movable().map(|bound| bound.variable).collect();
+        if let Some(controls) = own_controls(covariance) {
+            return Self {
+                rows: Rows::Controls(
+                    variables.iter().map(|&variable| controls[variable]).collect(),
+                ),
+                ranges,
+            };
+        }
+        let (mut rows, mut unit) =
+            (Columns::zeros(cost.controls(), variables.len()), vec![0.0; mean.len()]);
+        for (row, bound) in rows.iter_mut().zip(movable()) {
+            unit[bound.variable] = 1.0 / bound.std;
+            covariance.project(&unit, row);
+            unit[bound.variable] = 0.0;
+        }
+        Self { rows: Rows::Mixed(rows), ranges }
+    }
+
+    /// Each bound's product with `vector`.
+    fn values(&self, vector: &[f64]) -> Vec<f64> {
+        match &self.rows {
+            Rows::Controls(controls) => controls.iter().map(|&control| vector[control]).collect(),
+            Rows::Mixed(rows) => rows.iter().map(|row| dot(row, vector)).collect(),
+        }
+    }
+
+    /// How far each product may fall and rise from `controls`: exactly zero on a bound.
+    fn room(&self, controls: &[f64]) -> Vec<(f64, f64)> {
+        let room = |(value, (lower, upper)): (f64, &(f64, f64))| {
+            let gap = |gap: f64| if gap > ON_BOUND * (1.0 + value.abs()) { gap } else { 0.0 };
+            (-gap(value - lower), gap(upper - value))
+        };
+        self.values(controls).into_iter().zip(&self.ranges).map(room).collect()
+    }
+
+    /// Moves `point` to the nearest one whose products lie in `ranges`.
+    fn confine(&self, point: &mut [f64], ranges: &[(f64, f64)]) -> Result<Subspace> {
+        let rows = match &self.rows {
+            Rows::Mixed(rows) => rows,
+            Rows::Controls(controls) => {
+                let held = controls.iter().zip(ranges).filter(|&(&control, &(lower, upper))| {
+                    let inside = point[control].clamp(lower, upper);
+                    std::mem::replace(&mut point[control], inside) != inside
+                });
+                return Ok(Subspace::Without(held.map(|(&control, _)| control).collect()));
+            }
+        };
+        let size = dot(point, point).sqrt();
+        let worst = |point: &[f64]| {
+            let least = 1e-13 * size.max(dot(point, point).sqrt());
+            let excesses = self.values(point).into_iter().zip(ranges).zip(rows.iter());
+            let excesses = excesses.map(|((value, (lower, upper)), row)| {
+                if value < *lower { (lower - value, 1.0, row) } else { (value - upper, -1.0, row) }
+            });
+            let (excess, sign, row) =
+                excesses.filter(|face| face.0 > least).max_by(|a, b| a.0.total_cmp(&b.0))?;
+            Some((row.iter().map(|entry| sign * entry).collect(), excess))
+        };
+        project(point, ranges.len(), worst).map(Subspace::Across)
+    }
+
+    /// The nearest controls that keep the bounds.
+    pub fn nearest(&self, mut controls: Vec<f64>) -> Result<Vec<f64>> {
+        self.confine(&mut controls, &self.ranges)?;
+        Ok(controls)
+    }
+
+    /// The steepest descent that the bounds allow at `controls`, and the subspace of those it presses on.
+    pub fn descent(&self, controls: &[f64], gradient: &[f64]) -> Result<(Vec<f64>, Subspace)> {
+        let open = |room: f64| if room == 0.0 { 0.0 } else { room * f64::INFINITY };
+        let cone: Vec<_> =
+            self.room(controls).into_iter().map(|(down, up)| (open(down), open(up))).collect();
+        let mut descent: Vec<f64> = gradient.iter().map(|entry| -entry).collect();
+        let subspace = self.confine(&mut descent, &cone)?;
+        Ok((descent, subspace))
+    }
+
+    /// The longest step along `direction` that keeps the bounds.
+    pub fn reach(&self, controls: &[f64], direction: &[f64]) -> f64 {
+        // Along an active bound the product is only rounding.
+        let least = 1e-12 * dot(direction, direction).sqrt();
+        let rates = self
+            .values(direction)
+            .into_iter()
+            .zip(self.room(controls))
+            .filter(|(rate, _)| rate.abs() > least);
+        rates
+            .map(|(rate, (down, up))| if rate < 0.0 { down / rate } else { up / rate })
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// The Gauss-Newton step from `controls` that keeps the bounds, in posterior deviations.
+    pub fn newton_step(&self, controls: &[f64], information: &Information) -> Result<Vec<f64>> {
+        let mut target = information.target();
+        if self.ranges.is_empty() {
+            return Ok(target);
+        }
+        let (mut rows, mut room) =
+            (Columns::zeros(self.ranges.len(), controls.len()), self.room(controls));
+        match &self.rows {
+            Rows::Controls(own) => {
+                own.iter().enumerate().for_each(|(bound, &control)| rows[(bound, control)] = 1.0)
+            }
+            Rows::Mixed(columns) => rows.assign(columns.view().transpose()),
+        }
+        let mut rows = Columns::from_view(information.narrowed(&rows).view().transpose());
+        for (row, (down, up)) in rows.iter_mut().zip(&mut room) {
+            let norm = dot(row, row).sqrt();
+            row.iter_mut().chain([down, up]).for_each(|entry| *entry /= norm);
+        }
+        Self { rows: Rows::Mixed(rows), ranges: Vec::new() }.confine(&mut target, &room)?;
+        Ok(target)
+    }
+}
+
+/// The control of each variable, if every one that varies has a control to itself that is its own
+/// value in deviations.
+fn own_controls(covariance: &Covariance) -> Option<Vec<usize>> {
+    if !covariance.is_diagonal() {
+        return None;
+    }
+    let std: Vec<f64> =
+        (0..covariance.len()).map(|variable| covariance.variance(variable).sqrt()).collect();
+    let (mut moved, mut next) = (vec![0.0; std.len()], 0);
+    covariance.add_coloured(1.0, &vec![1.0; covariance.width()], &mut moved);
+    let controls = std.iter().map(|&std| {
+        next += usize::from(std > 0.0);
+        next.saturating_sub(1)
+    });
+    let controls = controls.collect();
+    (moved == std && next == covariance.width()).then_some(controls)
+}

@@ -1,0 +1,17 @@
+//! The variational methods, through their public API.
+
+mod bounds;
+mod large;
+mod linear;
+mod nonlinear;
+
+use opal_core::{History, Method, Observation, Problem, Result, Results};
+use opal_var::{Minimiser, Variational};
+
+const MINIMISERS: [Minimiser; 3] = [Minimiser::GaussNewton, Minimiser::Bfgs, Minimiser::LBfgs];
+
+fn laws(method: &Variational, problem: &Problem, observations: &[Observation]) -> Result<Results> {
+    let mut results = Results::new(History::Laws);
+    method.build(problem)?.run_with(observations, &mut results)?;
+    Ok(results)
+}
