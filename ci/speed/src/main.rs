@@ -2,6 +2,7 @@
 
 mod analyses;
 mod filters;
+mod networks;
 mod timing;
 mod variational;
 
@@ -20,6 +21,8 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("lorenz63-particles", filters::lorenz63_particles),
     ("etkf-analysis", analyses::etkf),
     ("letkf-analysis", analyses::letkf),
+    ("esn-300", networks::fit::<300>),
+    ("esn-1600", networks::fit::<1600>),
     ("4dvar-gradient", variational::gradient),
     ("4dvar-lorenz63", variational::lorenz63),
 ];

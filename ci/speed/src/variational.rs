@@ -9,7 +9,7 @@ use opal_core::{
 use opal_filters::EnsembleKalman;
 use opal_var::Variational;
 
-use crate::timing::{Timing, best};
+use crate::timing::{Timing, best_pair};
 
 /// A window of eight steps with every variable read. The baseline is the model's run through it.
 pub fn gradient() -> Result<Timing> {
@@ -17,13 +17,12 @@ pub fn gradient() -> Result<Timing> {
     let Twin { problem, truth, observations } = Twin::lorenz96(len, steps, 1)?;
     let mut cost = Variational::four_d().build(&problem)?.cost(&observations)?;
     let (controls, mut gradient) = (vec![0.1; len], vec![0.0; len]);
-    let (each, value) = best(|| cost.value_and_gradient(&controls, &mut gradient))?;
 
     let (model, work) =
         (Ode::new(Lorenz96(8.0), len).rk4(0.05)?, &mut opal_core::Workspace::default());
     let (start, mut state, mut next) = (problem.prior().mean(), vec![0.0; len], vec![0.0; len]);
     let times = truth.grid().times();
-    let (baseline, ()) = best(|| {
+    let forward = || {
         state.copy_from_slice(&start);
         times.iter().try_for_each(|&time| {
             opal_core::Model::apply(
@@ -36,7 +35,9 @@ pub fn gradient() -> Result<Timing> {
             std::mem::swap(&mut state, &mut next);
             Ok(())
         })
-    })?;
+    };
+    let (each, baseline, value) =
+        best_pair(|| cost.value_and_gradient(&controls, &mut gradient), forward)?;
     Ok(Timing {
         each,
         baseline: Some(baseline),
@@ -64,10 +65,9 @@ pub fn lorenz63() -> Result<Timing> {
     ])?;
     let problem = Problem::new(model, sensor, prior)?.starting_at(5.0)?.step(0.01)?;
 
-    let (baseline, _) =
-        best(|| EnsembleKalman::stochastic(60).build(&problem)?.run(&observations))?;
-    let (each, results) =
-        best(|| Variational::four_d().window(50).build(&problem)?.run(&observations))?;
+    let filter = || EnsembleKalman::stochastic(60).build(&problem)?.run(&observations);
+    let (each, baseline, results) =
+        best_pair(|| Variational::four_d().window(50).build(&problem)?.run(&observations), filter)?;
     let rmse = Skill::new(results.estimates(), &truth)?.of("state")?.after(9.5)?.rmse();
     Ok(Timing { each, baseline: Some(baseline), outcome: format!("RMSE {rmse:.3}") })
 }

@@ -20,6 +20,7 @@
 //! - `ode_solvers`: `OdeSolvers`, which runs a `System` written for that crate.
 //! - `diffsol`: `StiffOde`, an implicit solver for [`Equations`].
 
+mod bias;
 pub mod conformance;
 mod covariance;
 pub mod diagnostics;
@@ -38,6 +39,7 @@ mod twin;
 
 pub use {faer, ndarray};
 
+pub use bias::{BiasModel, ConstantBias};
 pub use covariance::Covariance;
 #[cfg(feature = "ode_solvers")]
 pub use equations::OdeSolvers;
@@ -57,5 +59,5 @@ pub use run::{
     Cycle, Estimate, History, Innovation, Method, Notice, Observer, Residual, Results, Snapshot,
     Status, Track, Warning,
 };
-pub use time::{Grid, Phase, Series, Stencil};
+pub use time::{Grid, Phase, Phases, Series, Stencil};
 pub use twin::{Simulation, build_biased_observations, build_observations, build_prior};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::internal::check;
+use crate::internal::{check, nearest_turn};
 use crate::model::Transformed;
 use crate::time::{same_time, steps_within, whole_steps};
 use crate::{Covariance, Error, Law, Model, Observation, Result, Span};
@@ -147,6 +147,20 @@ impl Problem {
     #[inline]
     pub fn periods(&self) -> &[(usize, f64)] {
         &self.periods
+    }
+
+    /// A sensor's reading minus its prediction; for an angle, the short way round.
+    #[inline]
+    pub fn difference(&self, sensor: usize, observed: f64, predicted: f64) -> f64 {
+        match self.periods.binary_search_by_key(&sensor, |known| known.0) {
+            Ok(found) => nearest_turn(observed - predicted, 0.0, self.periods[found].1),
+            Err(_) => observed - predicted,
+        }
+    }
+
+    /// The observation operator, on physical values.
+    pub fn operator(&self) -> &dyn Model {
+        &*self.operator
     }
 
     /// The process noise, before [`Self::noise_scale`].

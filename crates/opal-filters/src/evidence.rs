@@ -106,6 +106,34 @@ impl Evidence {
         self.noise.add(row, other, amount);
     }
 
+    /// Adds rows that are no readings, such as a penalty. Each has the sensor whose location it takes,
+    /// a difference and a noise variance, and its row of `deviations`. They shape the analysis but
+    /// count in no likelihood.
+    pub fn stack(&mut self, rows: &[(usize, f64, f64)], deviations: MatRef<'_, f64>) -> Result<()> {
+        check::size("rows of the stacked deviations", rows.len(), deviations.nrows())?;
+        check::size(
+            "columns of the stacked deviations",
+            self.deviations.cols(),
+            deviations.ncols(),
+        )?;
+        for &(sensor, difference, variance) in rows {
+            self.rows.push(Row { entry: None, sensor, observed: difference, std: variance.sqrt() });
+            self.differences.push(difference);
+            self.noise.variances.push(variance);
+        }
+        self.deviations.stack(deviations);
+        self.noise.pad_correlations();
+        self.index_sensors();
+        self.edited = true;
+        Ok(())
+    }
+
+    /// How many rows are readings. They come first.
+    #[inline]
+    pub(crate) fn readings(&self) -> usize {
+        self.rows.partition_point(|row| row.entry.is_some())
+    }
+
     /// Removes each row for which `judge`, given the row and its difference, returns a reason. The
     /// reason goes into the cycle's [`Innovation`]. Returns how many were removed.
     pub fn reject(&mut self, mut judge: impl FnMut(&Row, f64) -> Option<Arc<str>>) -> usize {
@@ -257,8 +285,9 @@ impl Evidence {
         }
     }
 
-    pub(crate) fn copy_from(&mut self, source: &Self) {
-        self.select(source, (0..source.len()).map(|row| (row, 1.0)));
+    /// Becomes the first `rows` of `source`, with its taper.
+    pub(crate) fn copy_from(&mut self, source: &Self, rows: usize) {
+        self.select(source, (0..rows).map(|row| (row, 1.0)));
         self.taper.clone_from(&source.taper);
         self.index_sensors();
     }

@@ -21,6 +21,7 @@
 
 mod adaptive;
 mod belief;
+mod bias;
 mod ensemble;
 mod evidence;
 mod filter;
@@ -38,6 +39,7 @@ mod wrapper;
 
 pub use adaptive::{AdaptiveNoise, Structure};
 pub use belief::{Belief, Family};
+pub use bias::BiasAware;
 pub use ensemble::EnsembleKalman;
 pub use evidence::{Evidence, Row};
 pub use filter::Filter;

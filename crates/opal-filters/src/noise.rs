@@ -2,7 +2,7 @@
 
 use opal_core::Covariance;
 use opal_core::faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
-use opal_core::faer::{MatMut, Par};
+use opal_core::faer::{MatMut, MatRef, Par};
 use opal_core::internal::{Columns, add_scaled, vectorised};
 
 /// Variances, and a matrix only if the rows are correlated.
@@ -38,6 +38,15 @@ impl Noise {
                 .iter_mut()
                 .zip(entries.clone())
                 .for_each(|(place, row)| *place = matrix[(row, col)]);
+        }
+    }
+
+    /// Makes room for added rows, which are independent.
+    pub fn pad_correlations(&mut self) {
+        if self.is_correlated() {
+            let (old, len) = (self.correlated.rows(), self.variances.len());
+            self.correlated.stack(MatRef::from_repeated_ref(&0.0, len - old, old));
+            self.correlated.reshape(len, len);
         }
     }
 

@@ -171,11 +171,17 @@ impl Form {
 
     pub fn project(&self, vector: &[f64], mut white: &mut [f64]) {
         match self {
-            Self::Scalar { .. } | Self::Diagonal(_) => {
-                let uncertain = (0..vector.len()).filter(|&index| self.entry(index, index) > 0.0);
-                for (white, index) in white.iter_mut().zip(uncertain) {
-                    *white = self.entry(index, index).sqrt() * vector[index];
-                }
+            Self::Scalar { variance, .. } => white
+                .iter_mut()
+                .zip(vector)
+                .for_each(|(white, entry)| *white = variance.sqrt() * entry),
+            Self::Diagonal(variances) => {
+                let uncertain =
+                    variances.iter().zip(vector).filter(|(variance, _)| **variance > 0.0);
+                white
+                    .iter_mut()
+                    .zip(uncertain)
+                    .for_each(|(white, (variance, entry))| *white = variance.sqrt() * entry);
             }
             Self::Factor(factor) => {
                 white

@@ -88,6 +88,16 @@ impl Columns {
         self.reshape(kept.len(), self.cols);
     }
 
+    /// Adds the rows of `below`, which has as many columns.
+    pub fn stack(&mut self, below: MatRef<'_, f64>) {
+        let (old, rows) = (self.rows, self.rows + below.nrows());
+        self.reshape(rows, self.cols);
+        for col in (0..self.cols).rev() {
+            self.data.copy_within(col * old..(col + 1) * old, col * rows);
+        }
+        self.view_mut().subrows_mut(old, below.nrows()).copy_from(below);
+    }
+
     /// Keeps the columns at these ascending places.
     pub fn keep_cols(&mut self, kept: &[usize]) {
         for (place, col) in kept.iter().enumerate() {

@@ -13,6 +13,7 @@ mod sparse;
 pub mod stored;
 
 pub use crate::law::nearest_turn;
+pub use crate::time::whole_steps;
 pub use checkpoints::{Checkpoints, Reversible};
 pub use columns::Columns;
 pub use factor::Factoriser;

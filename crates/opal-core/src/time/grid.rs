@@ -1,7 +1,7 @@
 //! Evenly spaced times.
 
 use super::{Phase, whole_steps};
-use crate::{Error, Result, Span};
+use crate::{Error, Observation, Result, Span};
 
 /// The evenly spaced times of one phase of a [`Stencil`](super::Stencil).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,7 +16,7 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// The phase.
+    /// The phase, or the first of several.
     pub fn phase(&self) -> Phase {
         self.phase
     }
@@ -39,6 +39,19 @@ impl Grid {
     /// The last time.
     pub fn end(&self) -> f64 {
         self.after(self.len * self.stride)
+    }
+
+    /// The time from one point to the next.
+    pub fn spacing(&self) -> f64 {
+        self.stride as f64 * self.step
+    }
+
+    /// Those of some observations, in order of time, that lie after the start and up to the end.
+    pub fn select<'a>(&self, observations: &'a [Observation]) -> &'a [Observation] {
+        let up_to =
+            |time: f64| observations.partition_point(|one| one.time() <= time + 1e-6 * self.step);
+        let first = up_to(self.start());
+        &observations[first..up_to(self.end()).max(first)]
     }
 
     /// All the times.

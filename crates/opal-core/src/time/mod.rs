@@ -7,7 +7,7 @@ mod stencil;
 use crate::Span;
 pub use grid::Grid;
 pub use series::Series;
-pub use stencil::{Phase, Stencil};
+pub use stencil::{Phase, Phases, Stencil};
 
 /// How far two computations of the same time may differ.
 #[inline]
@@ -22,7 +22,7 @@ pub(crate) fn same_time(a: f64, b: f64) -> bool {
 
 /// The number of steps in a span, if it is whole up to a millionth of a step.
 #[inline]
-pub(crate) fn whole_steps(span: Span, step: f64) -> Option<f64> {
+pub fn whole_steps(span: Span, step: f64) -> Option<f64> {
     let count = (span.duration() / step).round();
     let miss = (span.duration() - count * step).abs();
     (miss <= 1e-6 * step + rounding(span.start, span.end)).then_some(count)

@@ -59,6 +59,15 @@ impl Series {
         Ok(self.values.column(index).to_vec())
     }
 
+    /// The series of `width` values that `function` writes for each row.
+    pub fn map(&self, width: usize, mut function: impl FnMut(&[f64], &mut [f64])) -> Self {
+        let mut values = Array2::zeros((self.grid.len(), width));
+        for (row, mut mapped) in self.rows().zip(values.rows_mut()) {
+            function(row, mapped.as_slice_mut().expect("a new array has contiguous rows"));
+        }
+        Self { grid: self.grid, values: values.into_shared() }
+    }
+
     /// A view of the rows at the times of `grid`, all of which this series must have.
     pub fn restrict(&self, grid: Grid) -> Result<Self> {
         Ok(Self {

@@ -22,6 +22,25 @@ pub enum Phase {
     All,
 }
 
+/// One phase, or a run of them such as `Phase::Train..=Phase::Spread`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Phases {
+    first: Phase,
+    last: Phase,
+}
+
+impl From<Phase> for Phases {
+    fn from(phase: Phase) -> Self {
+        Self { first: phase, last: phase }
+    }
+}
+
+impl From<std::ops::RangeInclusive<Phase>> for Phases {
+    fn from(range: std::ops::RangeInclusive<Phase>) -> Self {
+        Self { first: *range.start(), last: *range.end() }
+    }
+}
+
 /// The time grids of every phase, at the model's step and at the observations'.
 ///
 /// A phase from `a` to `b` holds the times `a + j * step` for `j` from 1, up to and including `b`.
@@ -90,21 +109,20 @@ impl Stencil {
         Ok(Self { stride: steps, ..self })
     }
 
-    /// The model's times in a phase.
-    pub fn grid(&self, phase: Phase) -> Grid {
-        self.strided(phase, 1)
+    /// The model's times in a phase, or in a run of them.
+    pub fn grid(&self, phases: impl Into<Phases>) -> Grid {
+        self.strided(phases.into(), 1)
     }
 
-    /// The observations' times in a phase.
-    pub fn observation_grid(&self, phase: Phase) -> Grid {
-        self.strided(phase, self.stride)
+    /// The observations' times in a phase, or in a run of them.
+    pub fn observation_grid(&self, phases: impl Into<Phases>) -> Grid {
+        self.strided(phases.into(), self.stride)
     }
 
-    fn strided(&self, phase: Phase, stride: usize) -> Grid {
-        let (offset, steps) = match self.steps.get(phase as usize) {
-            Some(&steps) => (self.steps[..phase as usize].iter().sum(), steps),
-            None => (0, self.steps.iter().sum()),
-        };
-        Grid { phase, origin: self.origin, step: self.step, offset, stride, len: steps / stride }
+    fn strided(&self, Phases { first, last }: Phases, stride: usize) -> Grid {
+        let before = |count: usize| self.steps.iter().take(count).sum::<usize>();
+        let offset = if first == Phase::All { 0 } else { before(first as usize) };
+        let len = before(last as usize + 1).saturating_sub(offset) / stride;
+        Grid { phase: first, origin: self.origin, step: self.step, offset, stride, len }
     }
 }

@@ -99,7 +99,7 @@ impl EnsembleUpdate {
         chance: (u64, u64),
     ) -> Result<(&[f64], &[f64])> {
         let mut trial = self.trial.take().unwrap_or_default();
-        trial.evidence.copy_from(evidence);
+        trial.evidence.copy_from(evidence, evidence.len());
         if !evidence.is_empty() {
             self.prepare(&mut trial.evidence, chance)?;
         }

@@ -45,16 +45,11 @@ impl Filter {
         })?;
         evidence.refresh(next)?;
 
-        if !wrappers.is_empty() {
-            forecast.copy_from(next);
-        }
-        // An analysis mixes correlated rows, and the wrappers still need them as they are.
-        if !wrappers.is_empty() && evidence.noise.is_correlated() {
-            self.mixed.copy_from(evidence);
-            analyse(next, &mut self.mixed, context)?;
-            evidence.copy_fit(&self.mixed);
-        } else {
+        if wrappers.is_empty() {
             analyse(next, evidence, context)?;
+        } else {
+            forecast.copy_from(next);
+            analyse_and_keep(next, forecast, evidence, &mut self.mixed, context)?;
         }
         finish(next, layout)?;
 
@@ -73,6 +68,30 @@ impl Filter {
         self.reported = true;
         Ok(())
     }
+}
+
+/// An analysis that leaves the evidence as the wrappers know it, and scores only the readings.
+fn analyse_and_keep(
+    belief: &mut Belief,
+    forecast: &Belief,
+    evidence: &mut Evidence,
+    copy: &mut Evidence,
+    context: &mut Context<'_>,
+) -> Result<()> {
+    let (readings, warnings) = (evidence.readings(), context.warnings.len());
+    if readings == evidence.len() && !evidence.is_correlated() {
+        return analyse(belief, evidence, context);
+    }
+    copy.copy_from(evidence, readings);
+    analyse(belief, copy, context)?;
+    evidence.copy_fit(copy);
+    if readings < evidence.len() {
+        context.warnings.truncate(warnings);
+        belief.copy_from(forecast);
+        copy.copy_from(evidence, evidence.len());
+        analyse(belief, copy, context)?;
+    }
+    Ok(())
 }
 
 #[inline]

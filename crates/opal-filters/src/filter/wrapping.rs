@@ -3,7 +3,7 @@
 use opal_core::{Error, Result, Track};
 
 use super::Filter;
-use crate::{AdaptiveNoise, Gate, Host, Inflation, Localisation, Smoother, Wrapper};
+use crate::{AdaptiveNoise, BiasAware, Gate, Host, Inflation, Localisation, Smoother, Wrapper};
 
 impl Filter {
     /// Adds a wrapper. One that has no meaning on this filter is refused, with the reason.
@@ -15,6 +15,7 @@ impl Filter {
     pub fn with_boxed(mut self, mut wrapper: Box<dyn Wrapper>) -> Result<Self> {
         wrapper.attach(&Host {
             problem: &self.problem,
+            time: self.time,
             belief: &self.parts.belief,
             wrappers: &self.wrappers,
         })?;
@@ -43,6 +44,11 @@ impl Filter {
     /// Learns the noises while it runs.
     pub fn adaptive(self, noise: AdaptiveNoise) -> Result<Self> {
         self.with(noise)
+    }
+
+    /// Corrects the predicted readings by a model of their bias.
+    pub fn bias_aware(self, bias: BiasAware) -> Result<Self> {
+        self.with(bias)
     }
 
     /// Rejects readings more than `deviations` from their prediction; see [`Gate`].

@@ -103,6 +103,8 @@ pub trait Wrapper: Any + Send {
 pub struct Host<'a> {
     /// The problem.
     pub problem: &'a Problem,
+    /// The filter's present time.
+    pub time: f64,
     /// The filter's present estimate.
     pub belief: &'a Belief,
     pub(crate) wrappers: &'a [Box<dyn Wrapper>],

@@ -3,10 +3,11 @@
 use fixtures::{Twin, relative_gap};
 use opal_core::{Covariance, Error, Method, Observation, Problem, Result};
 use opal_filters::{
-    AdaptiveNoise, EnsembleKalman, Filter, Gate, Inflation, Kalman, Localisation, Particle,
-    Smoother, Taper, Unscented, Wrapper,
+    AdaptiveNoise, BiasAware, EnsembleKalman, Filter, Gate, Inflation, Kalman, Localisation,
+    Particle, Smoother, Taper, Unscented, Wrapper,
 };
 
+use crate::bias::Sloped;
 use crate::localisation::on_ring;
 use crate::repeatability::{assert_no_allocation, assert_resumes};
 
@@ -29,11 +30,15 @@ const WRAPPERS: &[(&str, Make)] = &[
     ("Fixed inflation", |real| Box::new(Inflation::fixed(if real { 1.1 } else { 1.0 }))),
     ("Relaxation", |real| Box::new(Inflation::relaxation(if real { 0.5 } else { 0.0 }))),
     ("Likelihood inflation", |real| {
-        Box::new(Inflation::likelihood().limits(1.0, if real { 1.5 } else { 1.0 }))
+        Box::new(if real {
+            Inflation::likelihood().limits(0.9, 1.5)
+        } else {
+            Inflation::likelihood().limits(1.0, 1.0)
+        })
     }),
     ("Iterated likelihood inflation", |real| {
         Box::new(if real {
-            Inflation::likelihood().limits(1.0, 1.5).iterated(1)
+            Inflation::likelihood().limits(0.9, 1.5).iterated(2)
         } else {
             Inflation::likelihood().limits(1.0, 1.0).iterated(0)
         })
@@ -60,6 +65,10 @@ const WRAPPERS: &[(&str, Make)] = &[
     ("Gate", |real| Box::new(Gate::new(if real { 1.5 } else { f64::INFINITY }))),
     ("RTS smoother", |_| Box::new(Smoother::rts())),
     ("Fixed-lag smoother", |real| Box::new(Smoother::fixed_lag(if real { 2 } else { 0 }))),
+    ("Bias-aware", |real| Box::new(BiasAware::new(Sloped::new(8, if real { 0.1 } else { 0.0 })))),
+    ("Bias-aware, with a penalty", |real| {
+        Box::new(BiasAware::new(Sloped::new(8, 0.1 * f64::from(real))).penalty(f64::from(real)))
+    }),
 ];
 
 /// Lorenz-96 from a poor prior, with correlated noise, a gap, an empty time and an outlier.
@@ -129,7 +138,7 @@ fn every_combination_runs_or_is_refused_as_the_manual_says() -> Result<()> {
                     outcome(build, &[(a, true), (b, true)])?,
                     format!("{filter}, {first}, {second}"),
                 );
-                let twice = ["Localisation", "Adaptive", "smoother"]
+                let twice = ["Localisation", "Adaptive", "smoother", "Bias"]
                     .iter()
                     .any(|kind| first.contains(kind) && second.contains(kind));
                 assert_eq!(
@@ -198,10 +207,11 @@ fn every_wrapped_filter_resumes_to_the_same_bytes() -> Result<()> {
 
 #[test]
 fn inflation_localisation_and_the_gate_allocate_nothing_after_the_first_cycle() -> Result<()> {
-    let Twin { problem, observations, .. } = Twin::lorenz96(8, 50, 1)?;
+    let Twin { problem, mut observations, .. } = Twin::lorenz96(8, 50, 1)?;
+    // Buffers grow to the most readings seen, so all of the first pass the gate.
+    observations[0] = observations[0].clone().with_noise(Covariance::scalar(8, 100.0)?)?;
     let wrappers = [0, 1, 4, 7].map(|index| (WRAPPERS[index].1, true));
-    assert_no_allocation(
-        || FILTERS[2..5].iter().map(|(_, build)| stack(*build, &problem, &wrappers)).collect(),
-        &observations,
-    )
+    let filters =
+        || FILTERS[2..5].iter().map(|(_, build)| stack(*build, &problem, &wrappers)).collect();
+    assert_no_allocation(filters, &observations)
 }

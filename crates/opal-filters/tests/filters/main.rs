@@ -1,6 +1,7 @@
 //! The filters, through their public API.
 
 mod agreement;
+mod bias;
 mod composition;
 mod constraints;
 mod failures;

@@ -1,10 +1,12 @@
 //! One observation's term of the cost.
 
 use opal_core::faer::MatMut;
-use opal_core::internal::{Columns, Factoriser, LogProduct, nearest_turn};
+use opal_core::internal::{Columns, Factoriser, LogProduct, nearest_turn, vectorised};
 use opal_core::{Error, Observation, Result};
 
 enum Whitener {
+    /// One for all rows, which spares reading it from memory.
+    Common(f64),
     InverseStd(Vec<f64>),
     /// The Cholesky factor of the noise.
     Correlated(Columns),
@@ -34,10 +36,13 @@ impl Reading {
         let whitener = if noise.is_diagonal() {
             let inverses: Vec<f64> =
                 entries.iter().map(|&entry| noise.variance(entry).sqrt().recip()).collect();
-            inverses
-                .iter()
-                .all(|inverse| inverse.is_finite())
-                .then_some(Whitener::InverseStd(inverses))
+            match inverses.first() {
+                _ if !opal_core::internal::check::all_finite(&inverses) => None,
+                Some(&first) if inverses.iter().all(|&inverse| inverse == first) => {
+                    Some(Whitener::Common(first))
+                }
+                _ => Some(Whitener::InverseStd(inverses)),
+            }
         } else {
             let (matrix, mut root) =
                 (noise.to_matrix(), Columns::zeros(entries.len(), entries.len()));
@@ -114,7 +119,7 @@ impl Reading {
     /// The transpose of [`Self::select`] for one vector, which is used up.
     pub fn spread(&self, white: &mut Vec<f64>, all: &mut Vec<f64>) {
         match &self.whitener {
-            Whitener::InverseStd(_) => self.whiten(white),
+            Whitener::Common(_) | Whitener::InverseStd(_) => self.whiten(white),
             Whitener::Correlated(root) => Factoriser::solve_lower_transposed(
                 root.view(),
                 MatMut::from_column_major_slice_mut(white, self.len(), 1),
@@ -130,6 +135,10 @@ impl Reading {
     fn whiten(&self, columns: &mut [f64]) {
         let len = self.len().max(1);
         match &self.whitener {
+            Whitener::Common(inverse) => vectorised(
+                #[inline(always)]
+                || columns.iter_mut().for_each(|entry| *entry *= inverse),
+            ),
             Whitener::InverseStd(inverses) => {
                 columns.chunks_exact_mut(len).for_each(|column| {
                     column.iter_mut().zip(inverses).for_each(|(entry, inverse)| *entry *= inverse)
@@ -148,6 +157,7 @@ impl Reading {
     /// The logarithm of the determinant of the noise.
     pub fn log_determinant(&self) -> f64 {
         match &self.whitener {
+            Whitener::Common(inverse) => -2.0 * self.len() as f64 * inverse.ln(),
             Whitener::InverseStd(inverses) => -2.0 * LogProduct::of(inverses.iter().copied()),
             Whitener::Correlated(root) => {
                 2.0 * LogProduct::of((0..self.len()).map(|row| root[(row, row)]))

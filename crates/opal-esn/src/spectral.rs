@@ -1,0 +1,76 @@
+//! The spectral radius of a large sparse matrix.
+//!
+//! A random matrix has many complex eigenvalues of nearly the greatest size, so power iteration alone
+//! never settles. Here it only removes the small ones; Arnoldi's method on a power of the matrix,
+//! which spreads the rest apart, then finds the greatest.
+
+use opal_core::faer::Mat;
+use opal_core::internal::{add_scaled, dot};
+use opal_core::{Error, Random, Result};
+
+const DIMENSION: usize = 30;
+const POWER: usize = 16;
+const ROUNDS: usize = 200;
+
+/// The radius of the matrix of size `len` whose product `multiply` writes.
+pub(crate) fn radius(
+    len: usize,
+    random: &mut Random,
+    multiply: impl Fn(&[f64], &mut [f64]),
+) -> Result<f64> {
+    let (mut vector, mut spare, mut last) = (vec![0.0; len], vec![0.0; len], f64::NAN);
+    random.fill_normal(&mut vector);
+    normalise(&mut vector);
+    let mut power = |vector: &mut Vec<f64>| {
+        for _ in 0..POWER {
+            multiply(vector, &mut spare);
+            std::mem::swap(vector, &mut spare);
+        }
+    };
+    for _ in 0..ROUNDS {
+        let (mut basis, mut reduced) =
+            (vec![vector.clone()], Mat::<f64>::zeros(DIMENSION + 1, DIMENSION));
+        let (dimension, exhausted) = loop {
+            let (column, mut next) = (basis.len() - 1, basis[basis.len() - 1].clone());
+            power(&mut next);
+            let size = dot(&next, &next).sqrt();
+            for (row, earlier) in basis.iter().enumerate().chain(basis.iter().enumerate()) {
+                let share = dot(earlier, &next);
+                reduced[(row, column)] += share;
+                add_scaled(&mut next, -share, earlier);
+            }
+            reduced[(column + 1, column)] = normalise(&mut next);
+            let exhausted = reduced[(column + 1, column)] <= 1e-12 * size;
+            if exhausted || basis.len() == DIMENSION {
+                break (basis.len(), exhausted);
+            }
+            basis.push(next);
+        };
+        let values =
+            reduced.submatrix(0, 0, dimension, dimension).eigenvalues().map_err(|_| unsettled())?;
+        let found = values
+            .iter()
+            .map(|value| value.re.hypot(value.im))
+            .fold(0.0, f64::max)
+            .powf(1.0 / POWER as f64);
+        if exhausted || (found - std::mem::replace(&mut last, found)).abs() <= 1e-7 * found {
+            return Ok(found);
+        }
+        for _ in 0..DIMENSION / 2 {
+            power(&mut vector);
+            normalise(&mut vector);
+        }
+    }
+    Err(unsettled())
+}
+
+/// Returns the norm that the vector had.
+fn normalise(vector: &mut [f64]) -> f64 {
+    let norm = dot(vector, vector).sqrt();
+    vector.iter_mut().for_each(|entry| *entry /= norm);
+    norm
+}
+
+fn unsettled() -> Error {
+    Error::failed("the reservoir's spectral radius could not be found; try another seed")
+}

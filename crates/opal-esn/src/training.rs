@@ -1,0 +1,158 @@
+//! Ridge regression of the next input on the reservoir's state.
+
+use opal_core::faer::MatMut;
+use opal_core::internal::{Columns, Factoriser, add_product, check, gram};
+use opal_core::ndarray::ArrayView2;
+use opal_core::{Error, Random, Result};
+
+use crate::data::Extent;
+use crate::reservoir::{Dynamics, Reservoir};
+use crate::{EchoState, Network, Normalisation};
+
+/// States gathered before they are added to the Gram matrix.
+const BLOCK: usize = 256;
+
+/// An output this many training ranges outside the training range has diverged.
+const DIVERGED: f64 = 10.0;
+
+pub(crate) struct Trainer<'a, 'b> {
+    pub settings: &'a EchoState,
+    pub series: &'a [ArrayView2<'b, f64>],
+    pub extent: Extent,
+    reservoir: Reservoir,
+}
+
+/// The sums of one reservoir over all series, from which any ridge gives a network.
+pub(crate) struct Regression {
+    reservoir: Reservoir,
+    limits: Vec<(f64, f64)>,
+    gram: Columns,
+    moments: Columns,
+}
+
+impl<'a, 'b> Trainer<'a, 'b> {
+    pub fn new(settings: &'a EchoState, series: &'a [ArrayView2<'b, f64>]) -> Result<Self> {
+        let (rows, purpose) = settings.least_rows();
+        let extent = Extent::of(series, rows, &purpose)?;
+        let scales = match settings.normalisation {
+            Normalisation::Range => extent
+                .greatest
+                .iter()
+                .zip(&extent.least)
+                .map(|(greatest, least)| greatest - least)
+                .collect(),
+            Normalisation::Std => extent.std.clone(),
+            Normalisation::None => vec![1.0; extent.std.len()],
+        };
+        let reservoir = Reservoir::random(
+            settings.units,
+            settings.connectivity,
+            scales,
+            settings.dynamics,
+            settings.seed,
+        )?;
+        Ok(Self { settings, series, extent, reservoir })
+    }
+
+    fn factors(&self) -> impl Iterator<Item = f64> + Clone {
+        [1.0].into_iter().chain(self.settings.augmentation.iter().copied())
+    }
+
+    /// Runs every series and its scaled copies through a reservoir with these dynamics.
+    pub fn regress(&self, dynamics: Dynamics) -> Regression {
+        let (mut reservoir, inputs) = (self.reservoir.clone(), self.extent.std.len());
+        reservoir.dynamics = dynamics;
+        let len = reservoir.units + 1;
+        let (mut sums, mut moments) = (Columns::zeros(len, len), Columns::zeros(len, inputs));
+        let (mut features, mut targets, mut filled) =
+            (Columns::zeros(len, BLOCK), Columns::zeros(inputs, BLOCK), 0);
+        let mut flush = |features: &Columns, targets: &Columns, count: usize| {
+            gram(sums.view_mut(), features.view().subcols(0, count));
+            add_product(
+                moments.view_mut(),
+                1.0,
+                features.view().subcols(0, count),
+                targets.view().subcols(0, count).transpose(),
+            );
+        };
+
+        let mut input = vec![0.0; inputs];
+        let copies = self
+            .series
+            .iter()
+            .flat_map(|series| self.factors().map(move |factor| (series, factor)));
+        for (copy, (series, factor)) in (0..).zip(copies) {
+            let (mut state, mut random) =
+                (reservoir.at_rest(), Random::new(self.settings.seed, "input noise").at(copy));
+            for row in 0..series.nrows() - 1 {
+                for (col, value) in input.iter_mut().enumerate() {
+                    *value = factor
+                        * (series[(row, col)]
+                            + self.settings.noise * self.extent.std[col] * random.normal());
+                }
+                reservoir.step(&mut state, &input);
+                if row >= self.settings.washout {
+                    reservoir.features(&state, features.col_mut(filled));
+                    targets
+                        .col_mut(filled)
+                        .iter_mut()
+                        .zip(series.row(row + 1))
+                        .for_each(|(target, value)| *target = factor * value);
+                    filled = (filled + 1) % BLOCK;
+                    if filled == 0 {
+                        flush(&features, &targets, BLOCK);
+                    }
+                }
+            }
+        }
+        flush(&features, &targets, filled);
+        Regression {
+            reservoir,
+            limits: (0..inputs).map(|input| self.limits(input)).collect(),
+            gram: sums,
+            moments,
+        }
+    }
+
+    /// The values between which an output has not diverged.
+    fn limits(&self, input: usize) -> (f64, f64) {
+        let ends = self.factors().flat_map(|factor| {
+            [self.extent.least[input], self.extent.greatest[input]].map(|end| factor * end)
+        });
+        let (least, greatest) =
+            (ends.clone().fold(f64::INFINITY, f64::min), ends.fold(f64::NEG_INFINITY, f64::max));
+        (least - DIVERGED * (greatest - least), greatest + DIVERGED * (greatest - least))
+    }
+}
+
+impl Regression {
+    /// The network of one ridge, at rest.
+    pub fn solve(&self, ridge: f64) -> Result<Network> {
+        if !check::all_finite(self.gram.data()) || !check::all_finite(self.moments.data()) {
+            return Err(Error::failed(
+                "the reservoir's state blew up in training; lower the spectral radius",
+            ));
+        }
+        let len = self.gram.rows();
+        let trace: f64 = (0..len).map(|index| self.gram[(index, index)]).sum();
+        let (mut ridge, mut root, mut factoriser) = (
+            ridge.max(f64::EPSILON * trace).max(f64::MIN_POSITIVE),
+            Columns::default(),
+            Factoriser::default(),
+        );
+        loop {
+            root.copy_from(&self.gram);
+            (0..len).for_each(|index| root[(index, index)] += ridge);
+            if factoriser.cholesky(&mut root) {
+                break;
+            }
+            ridge *= 10.0;
+            check::positive("ridge that rounding needs", ridge)?;
+        }
+        let mut readout = self.moments.clone();
+        let mut sides: MatMut<'_, f64> = readout.view_mut();
+        Factoriser::solve_lower(root.view(), sides.as_mut());
+        Factoriser::solve_lower_transposed(root.view(), sides);
+        Ok(Network::new(self.reservoir.clone(), readout, self.limits.clone(), ridge))
+    }
+}
