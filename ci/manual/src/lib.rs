@@ -14,6 +14,9 @@ mod pages {
     #[doc = include_str!("../../../docs/wrappers.md")]
     struct Wrappers;
 
+    #[doc = include_str!("../../../docs/pdes.md")]
+    struct Pdes;
+
     #[doc = include_str!("../../../docs/bias.md")]
     struct Bias;
 

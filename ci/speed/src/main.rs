@@ -3,6 +3,7 @@
 mod analyses;
 mod filters;
 mod networks;
+mod pde;
 mod timing;
 mod variational;
 
@@ -23,6 +24,9 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("letkf-analysis", analyses::letkf),
     ("esn-300", networks::fit::<300>),
     ("esn-1600", networks::fit::<1600>),
+    ("heat", pde::heat),
+    ("heat-rom", pde::reduced),
+    ("navier-stokes", pde::navier_stokes),
     ("4dvar-gradient", variational::gradient),
     ("4dvar-lorenz63", variational::lorenz63),
 ];

@@ -18,7 +18,7 @@ impl fmt::Display for Timing {
         self.baseline.map_or(Ok(()), |baseline| {
             write!(
                 out,
-                "; {:.2} times the baseline's {baseline:.2?}",
+                "; {:.3} times the baseline's {baseline:.2?}",
                 self.each.div_duration_f64(baseline)
             )
         })

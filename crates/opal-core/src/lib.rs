@@ -34,6 +34,7 @@ mod observation;
 mod problem;
 mod random;
 mod run;
+mod surrogate;
 mod time;
 mod twin;
 
@@ -59,5 +60,6 @@ pub use run::{
     Cycle, Estimate, History, Innovation, Method, Notice, Observer, Residual, Results, Snapshot,
     Status, Track, Warning,
 };
+pub use surrogate::SurrogateError;
 pub use time::{Grid, Phase, Phases, Series, Stencil};
 pub use twin::{Simulation, build_biased_observations, build_observations, build_prior};

@@ -1,12 +1,11 @@
 //! Saving and loading a network.
 
 use std::borrow::Cow;
-use std::io::Write;
 use std::path::Path;
 
-use opal_core::internal::check;
 use opal_core::internal::stored::Version;
-use opal_core::{BiasModel, Error, Result};
+use opal_core::internal::{check, files};
+use opal_core::{BiasModel, Result};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::Network;
@@ -53,30 +52,11 @@ impl Network {
     /// Writes the weights and the present state as versioned JSON. An existing file is replaced only
     /// by a whole new one.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        let write = || -> std::io::Result<()> {
-            let folder = path
-                .parent()
-                .filter(|folder| !folder.as_os_str().is_empty())
-                .unwrap_or(Path::new("."));
-            // Made as any new file is, so that it gets the usual permissions.
-            let mut file =
-                tempfile::Builder::new().make_in(folder, |name| std::fs::File::create_new(name))?;
-            file.write_all(&serde_json::to_vec(self)?)?;
-            file.as_file().sync_all()?;
-            file.persist(path).map(drop).map_err(|failure| failure.error)
-        };
-        write().map_err(|cause| Error::failed(format!("cannot write {}: {cause}", path.display())))
+        files::save(path.as_ref(), self)
     }
 
     /// Reads a network from [`Self::save`]. It goes on exactly as the saved one would have.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let bytes = std::fs::read(path)
-            .map_err(|cause| Error::invalid(path.display(), format!("cannot read it: {cause}")))?;
-        let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-        serde_json::from_slice(text).map_err(|cause| {
-            Error::invalid(path.display(), format!("it is not a saved network: {cause}"))
-        })
+        files::load(path.as_ref(), "network")
     }
 }

@@ -134,7 +134,7 @@ impl Belief {
         }
     }
 
-    fn particle_weights(&self) -> Option<&[f64]> {
+    pub(crate) fn particle_weights(&self) -> Option<&[f64]> {
         (self.family == Family::Particles).then_some(&self.weights)
     }
 
@@ -158,12 +158,15 @@ impl Belief {
     pub(crate) fn settle(&mut self, layout: &Layout) {
         self.edited = false;
         if self.family == Family::Gaussian {
-            return layout.enforce(&mut self.mean);
+            return layout.clamp(&mut self.mean);
         }
         if layout.has_limits() {
             moments::shift(&mut self.deviations, 1.0, &self.mean);
             self.mean.fill(0.0);
-            layout.enforce(self.deviations.data_mut());
+            layout.enforce(
+                self.deviations.data_mut(),
+                (self.family == Family::Particles).then_some(&self.weights),
+            );
         }
         self.recentre();
     }
@@ -232,7 +235,7 @@ impl Belief {
         }
         let mut members = Columns::default();
         self.write_members(&mut members);
-        prior.layout().enforce(members.data_mut());
+        prior.layout().clamp(members.data_mut());
         prior.with_working_points(members, self.particle_weights().map(<[f64]>::to_vec))
     }
 

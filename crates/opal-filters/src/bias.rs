@@ -34,6 +34,9 @@ pub struct BiasAware {
     interval: Option<f64>,
     /// The time that the model's bias is for, if there is an interval.
     due: f64,
+    /// Whether the model has yet to take in the last cycle. It may fail to, so it does that before
+    /// the next analysis has changed anything.
+    behind: bool,
     /// `J` times the deviations of all sensors' predictions, if `J` is not zero.
     responses: Option<Columns>,
     scratch: Scratch,
@@ -64,6 +67,7 @@ impl BiasAware {
             fed: false,
             interval: None,
             due: 0.0,
+            behind: false,
             responses: None,
             scratch,
         }
@@ -103,13 +107,17 @@ impl BiasAware {
         Self { interval: Some(interval), ..self }
     }
 
-    /// The bias model, if it is an `M`.
+    /// The bias model, if it is an `M`. Its bias is the one that the last analysis used.
     pub fn model<M: BiasModel>(&self) -> Option<&M> {
         (&*self.model as &dyn Any).downcast_ref()
     }
 
     /// Runs the model in closed loop until its bias is for `time`.
     fn catch_up(&mut self, time: f64) -> Result<()> {
+        if self.behind {
+            self.model.advance(&self.scratch.innovations)?;
+            self.behind = false;
+        }
         let Some(interval) = self.interval else { return Ok(()) };
         let steps = whole_steps(Span::new(self.due, time), interval)
             .filter(|steps| (0.0..1e9).contains(steps));
@@ -258,18 +266,24 @@ impl Wrapper for BiasAware {
                     context.problem().difference(row.sensor, row.observed, predicted[row.sensor]);
             }
         }
-        self.model.advance(innovations)?;
+        self.behind = true;
         self.due += self.interval.unwrap_or(0.0);
         Ok(())
     }
 
     fn save(&self) -> Vec<f64> {
-        [vec![self.interval.map_or(0.0, |_| self.due)], self.model.save_state()].concat()
+        [
+            &[self.interval.map_or(0.0, |_| self.due), f64::from(self.behind)][..],
+            &self.scratch.innovations,
+            &self.model.save_state(),
+        ]
+        .concat()
     }
 
     fn restore(&mut self, state: &[f64]) -> Result<()> {
         let mut state = Unpacker(state);
-        self.due = state.value()?;
+        (self.due, self.behind) = (state.value()?, state.count()? > 0);
+        self.scratch.innovations = state.values(self.scratch.innovations.len())?.to_vec();
         self.model.restore_state(state.0)
     }
 }

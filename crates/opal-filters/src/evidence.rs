@@ -23,6 +23,8 @@ pub struct Row {
     /// The expected deviation of the reading from its prediction, noise included. Edits reach it
     /// before the next [`review`](crate::Wrapper::review).
     pub std: f64,
+    /// For an exact reading, the size of the terms that its prediction sums, however they cancel.
+    pub(crate) bulk: f64,
 }
 
 /// The readings that an analysis will use, one to a row, beside their predictions, noise and taper.
@@ -117,7 +119,13 @@ impl Evidence {
             deviations.ncols(),
         )?;
         for &(sensor, difference, variance) in rows {
-            self.rows.push(Row { entry: None, sensor, observed: difference, std: variance.sqrt() });
+            self.rows.push(Row {
+                entry: None,
+                sensor,
+                observed: difference,
+                std: variance.sqrt(),
+                bulk: 0.0,
+            });
             self.differences.push(difference);
             self.noise.variances.push(variance);
         }
@@ -230,7 +238,7 @@ impl Evidence {
             self.innovation.residuals.push(Residual::new(sensor, observed, predicted, std));
             in_order &= sensor == entry && !value.is_nan();
             if !value.is_nan() {
-                self.rows.push(Row { entry: Some(entry), sensor, observed, std });
+                self.rows.push(Row { entry: Some(entry), sensor, observed, std, bulk: 0.0 });
                 self.differences.push(observed - predicted);
                 self.noise.variances.push(noise);
             }

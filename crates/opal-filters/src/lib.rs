@@ -22,6 +22,7 @@
 mod adaptive;
 mod belief;
 mod bias;
+mod calibration;
 mod ensemble;
 mod evidence;
 mod filter;
@@ -40,6 +41,7 @@ mod wrapper;
 pub use adaptive::{AdaptiveNoise, Structure};
 pub use belief::{Belief, Family};
 pub use bias::BiasAware;
+pub use calibration::Calibrated;
 pub use ensemble::EnsembleKalman;
 pub use evidence::{Evidence, Row};
 pub use filter::Filter;

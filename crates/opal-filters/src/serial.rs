@@ -9,7 +9,7 @@ use opal_core::{Error, Result};
 use crate::evidence::{Evidence, Fit, Row};
 
 /// A spread below this share of a reading's size is rounding.
-const RESOLUTION: f64 = 32.0 * f64::EPSILON;
+const RESOLUTION: f64 = 1e-12;
 
 /// Two exact statements agree if they differ by less than this share of their size.
 const AGREEMENT: f64 = 1e-8;
@@ -106,8 +106,8 @@ fn take_rows(
 
 /// Whether an exact reading concerns something already certain, which it then must not contradict.
 fn is_settled(evidence: &Evidence, row: usize, surprise: f64, variance: f64) -> Result<bool> {
-    let Row { sensor, observed, std, .. } = evidence.rows[row];
-    let size = observed.abs().max(evidence.differences[row].abs()).max(std);
+    let Row { sensor, observed, std, bulk, .. } = evidence.rows[row];
+    let size = observed.abs().max(evidence.differences[row].abs()).max(std).max(bulk);
     if variance.sqrt() > RESOLUTION * size {
         return Ok(false);
     }

@@ -94,6 +94,27 @@ impl Canvas {
         }
     }
 
+    /// Fills many outlines as one shape. A thin stroke hides the seams between shapes.
+    pub fn patches(&mut self, outlines: &[Vec<Point>], colour: Colour) {
+        let trace = |outline: &Vec<Point>| {
+            let corners: Vec<_> =
+                self.confined(outline).iter().map(|[x, y]| format!("{x:.1} {y:.1}")).collect();
+            (corners.len() > 2).then(|| format!("M {} Z ", corners.join(" L ")))
+        };
+        let d: String = outlines.iter().filter_map(trace).collect();
+        if !d.is_empty() {
+            let (fill, stroke) = (Some(paint(colour)), paint(colour));
+            self.scene.add(Primitive::Path(Box::new(PathData {
+                d,
+                fill,
+                stroke,
+                stroke_width: 0.5,
+                opacity: None,
+                stroke_dasharray: None,
+            })));
+        }
+    }
+
     pub fn dots(&mut self, centres: &[Point], colour: Colour) {
         self.scene.add(Primitive::CircleBatch {
             cx: centres.iter().map(|centre| centre[0]).collect(),

@@ -3,6 +3,7 @@
 use crate::axis::Axis;
 use crate::canvas::{Anchor, Canvas};
 use crate::clip::Area;
+use crate::field::Field;
 use crate::legend::Legend;
 use crate::marks::{Frame, Mark};
 use crate::palette::{FRAME, GRID, Palette};
@@ -26,6 +27,7 @@ impl<'a> Chart<'a> {
         panel.x.check('x', number)?;
         panel.y.check('y', number)?;
         panel.series.iter().try_for_each(|series| series.check(panel, number))?;
+        panel.field.iter().try_for_each(|field| field.check(number))?;
         let marks: Vec<_> = panel.series.iter().map(|series| Mark::new(series, palette)).collect();
         let (x, y) = fit_axes(panel, &marks).ok_or_else(|| Error::EmptyPanel {
             panel: number,
@@ -47,8 +49,13 @@ impl<'a> Chart<'a> {
 
     /// Draws the axes over `area`, and the texts around them from the corner of the panel's cell.
     pub fn draw(&self, canvas: &mut Canvas, area: Area, [cell_left, cell_top]: [f64; 2]) {
-        let frame = Frame { x: self.x, y: self.y, area };
+        let mut frame = Frame { x: self.x, y: self.y, area };
+        if self.panel.field.is_some() {
+            frame.area = Field::area(frame);
+        }
+        let area = frame.area;
         self.draw_ticks(canvas, frame);
+        self.panel.field.iter().for_each(|field| field.draw(canvas, frame));
         canvas.clipped(area, |canvas| {
             // Lines come last, since a crowd of markers would bury them.
             for layer in [Mark::draw_fills, Mark::draw_markers, Mark::draw_lines] {
@@ -106,6 +113,16 @@ impl<'a> Chart<'a> {
 
 /// Axes that show every mark, or none if there is no point to show.
 fn fit_axes(panel: &Panel, marks: &[Mark]) -> Option<(Axis, Axis)> {
+    if let Some(field) = &panel.field {
+        let fit =
+            |axis: &crate::axis::AxisOptions, index: usize| {
+                Some(axis.fit(
+                    axis.extent(field.vertices.iter().map(|vertex| vertex[index]))?,
+                    (0.0, 0.0),
+                ))
+            };
+        return fit(&panel.x, 0).zip(fit(&panel.y, 1));
+    }
     let points = || marks.iter().flat_map(Mark::reach);
     let x = panel.x.fit(panel.x.extent(points().map(|(x, _)| x))?, (0.015, 0.015));
     let visible = points().filter(|&(at, _)| x.contains(at)).map(|(_, y)| y);

@@ -22,6 +22,7 @@ mod chart;
 mod clip;
 mod density;
 mod error;
+mod field;
 mod figure;
 mod grid;
 mod legend;

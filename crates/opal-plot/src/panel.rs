@@ -3,6 +3,7 @@
 use std::borrow::Borrow;
 
 use crate::axis::AxisOptions;
+use crate::field::Field;
 use crate::palette::TRUTH_LABEL;
 use crate::series::{Kind, Series};
 
@@ -39,6 +40,7 @@ pub struct Panel {
     pub(crate) x: AxisOptions,
     pub(crate) y: AxisOptions,
     pub(crate) series: Vec<Series>,
+    pub(crate) field: Option<Field>,
 }
 
 impl Panel {
@@ -49,7 +51,23 @@ impl Panel {
             x: AxisOptions::new(x_label.into()),
             y: AxisOptions::new(y_label.into()),
             series: Vec::new(),
+            field: None,
         }
+    }
+
+    /// A picture of `values` at the `vertices` of a mesh of `triangles`, to scale, with a colour bar.
+    /// Series may be drawn on top of it.
+    pub fn field(
+        vertices: &[[f64; 2]],
+        triangles: &[[usize; 3]],
+        values: impl IntoIterator<Item = impl Borrow<f64>>,
+    ) -> Self {
+        let field = Field {
+            vertices: vertices.into(),
+            triangles: triangles.into(),
+            values: collect(values),
+        };
+        Self { field: Some(field), ..Self::new("x", "y") }
     }
 
     /// Bars of how often the truth took each rank among the members, from rank 0, with a line at

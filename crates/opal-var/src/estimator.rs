@@ -133,11 +133,15 @@ impl Estimator {
                     .into(),
             )
         });
+        let caution = self
+            .problem
+            .working_model()
+            .caution(cost.state(&found.controls)?, &mut Default::default());
         let audience = &mut Audience {
             problem: &self.problem,
             observations,
             observer,
-            warnings: warning.into_iter().collect(),
+            warnings: warning.into_iter().chain(caution).collect(),
         };
         let [first, Normal { mean, factor }] = report(
             &mut cost,
@@ -154,7 +158,7 @@ impl Estimator {
             .is_some()
             .then(|| opal_core::Estimate::law(&first.of(prior)))
             .transpose()?;
-        if let Some(mut factor) = factor.filter(|_| self.settings.fixed.is_none()) {
+        if let Some(mut factor) = factor.filter(|_| self.carries()) {
             factor.data_mut().iter_mut().for_each(|entry| *entry *= self.settings.inflation);
             self.background.covariance = widened(factor, &self.background.noise, exposure)?;
         }
@@ -170,6 +174,10 @@ impl Estimator {
             evaluations,
         });
         Ok(())
+    }
+
+    fn carries(&self) -> bool {
+        self.settings.fixed.is_none() && self.error_bars == ErrorBars::Exact
     }
 
     fn name(&self) -> String {
@@ -210,7 +218,7 @@ impl Method for Estimator {
         let mut snapshot = Snapshot::new(self.name(), self.time);
         snapshot.insert("windows", [self.windows as f64]);
         snapshot.insert("mean", &self.background.mean[..]);
-        if self.windows > 0 && self.settings.fixed.is_none() {
+        if self.windows > 0 && self.carries() {
             snapshot.insert(
                 "factor",
                 Columns::from_view(self.background.covariance.factor().as_ref()).data(),
@@ -228,7 +236,7 @@ impl Method for Estimator {
         );
         background.mean = snapshot.get_exact("mean", len)?.to_vec();
         check::finite("snapshot's mean", &background.mean)?;
-        if windows > 0 && self.settings.fixed.is_none() {
+        if windows > 0 && self.carries() {
             background.covariance =
                 Covariance::low_rank(snapshot.get_columns("factor", len)?.view())?;
         }

@@ -8,6 +8,7 @@ use std::process::ExitCode;
 
 pub use acceptance::Summaries;
 pub use clap::Parser;
+use indicatif::{ProgressBar, ProgressStyle};
 pub use report::{Report, Run};
 
 /// The result of any part of an example.
@@ -33,4 +34,11 @@ pub fn exit(outcome: Outcome) -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+/// A bar of `steps` steps on a terminal's standard error. It vanishes when it is dropped.
+pub fn progress(name: &str, steps: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}, {eta} left")
+        .expect("a valid template");
+    ProgressBar::new(steps as u64).with_style(style).with_message(name.to_owned())
 }

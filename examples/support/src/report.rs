@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use opal_core::{Method, Observation, Results};
+use opal_core::{Cycle, History, Method, Observation, Results};
 use opal_plot::Figure;
 use serde_json::{Map, json};
 
@@ -26,6 +26,12 @@ impl Run {
             self.parameters.push((name.to_string(), results.estimates().last(name)?));
         }
         Ok(self)
+    }
+
+    /// Counts time that was spent before the method ran.
+    pub fn add_seconds(&mut self, seconds: f64) -> &mut Self {
+        self.seconds += seconds;
+        self
     }
 
     /// Records a score.
@@ -93,11 +99,23 @@ impl Report {
         mut method: impl Method,
         observations: &[Observation],
     ) -> Outcome<(Results, &mut Run)> {
-        let started = Instant::now();
-        let results = method.run(observations).map_err(|cause| format!("{name}: {cause}"))?;
+        let (mut results, bar) =
+            (Results::new(History::Moments), crate::progress(name, observations.len()));
+        let (started, mut tick) = (Instant::now(), |_: Cycle<'_>| {
+            bar.inc(1);
+            Ok(())
+        });
+        method
+            .run_with(observations, &mut (&mut results, &mut tick))
+            .map_err(|cause| format!("{name}: {cause}"))?;
         let run = self.add(name, started.elapsed().as_secs_f64());
         run.warnings = results.warnings().iter().map(ToString::to_string).collect();
         Ok((results, run))
+    }
+
+    /// Where the outputs go.
+    pub fn folder(&self) -> &std::path::Path {
+        &self.folder
     }
 
     /// Saves a figure as SVG and PNG.

@@ -51,3 +51,10 @@ pub trait Equations: Send + Sync {
 fn error_floor(state: &[f64]) -> f64 {
     state.iter().fold(1e-100, |floor, value| f64::max(floor, f64::EPSILON * value.abs()))
 }
+
+impl<E: Equations> Equations for std::sync::Arc<E> {
+    #[inline(always)]
+    fn evaluate<S: Real>(&self, time: S, parameters: &[S], state: &[S], out: &mut [S]) {
+        (**self).evaluate(time, parameters, state, out);
+    }
+}

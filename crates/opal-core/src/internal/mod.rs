@@ -5,6 +5,8 @@ pub mod check;
 mod checkpoints;
 mod columns;
 mod factor;
+#[cfg(feature = "files")]
+pub mod files;
 pub mod moments;
 mod packed;
 mod product;
@@ -12,7 +14,7 @@ mod simd;
 mod sparse;
 pub mod stored;
 
-pub use crate::law::nearest_turn;
+pub use crate::law::{gather_turns, nearest_turn};
 pub use crate::time::whole_steps;
 pub use checkpoints::{Checkpoints, Reversible};
 pub use columns::Columns;

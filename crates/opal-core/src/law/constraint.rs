@@ -137,3 +137,26 @@ fn weighted_moments(nodes: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f6
 pub fn nearest_turn(value: f64, reference: f64, period: f64) -> f64 {
     value - period * ((value - reference) / period).round()
 }
+
+/// Brings one row of some vectors, laid end to end, within half a period of its circular mean. That
+/// mean is taken on the turn of the first vector.
+pub fn gather_turns(
+    vectors: &mut [f64],
+    (row, len): (usize, usize),
+    period: f64,
+    weights: Option<&[f64]>,
+) {
+    let (Some(&first), scale) = (vectors.get(row), std::f64::consts::TAU / period) else { return };
+    let (mut sine, mut cosine) = (0.0, 0.0);
+    for (index, value) in vectors.iter().skip(row).step_by(len).enumerate() {
+        let (weight, angle) =
+            (weights.map_or(1.0, |weights| weights[index]), scale * (value - first));
+        (sine, cosine) = (sine + weight * angle.sin(), cosine + weight * angle.cos());
+    }
+    let centre = first + f64::atan2(sine, cosine) / scale;
+    vectors
+        .iter_mut()
+        .skip(row)
+        .step_by(len)
+        .for_each(|value| *value = nearest_turn(*value, centre, period));
+}

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::constraint::{Constraint, nearest_turn};
+use super::constraint::{Constraint, gather_turns};
 use crate::internal::{Columns, check, moments};
 use crate::{Error, Result};
 
@@ -43,7 +43,12 @@ impl Layout {
     }
 
     pub(super) fn constrain(&mut self, constraint: Constraint, range: Range<usize>) {
-        self.constraints.push((constraint, range));
+        let place = self.constraints.partition_point(|(_, known)| known.start <= range.start);
+        self.constraints.insert(place, (constraint, range));
+    }
+
+    pub(super) fn name_block(&mut self, name: String, range: Range<usize>) {
+        self.names.push((name, range));
     }
 
     pub(super) fn append(&mut self, name: String, block: Self) {
@@ -154,15 +159,13 @@ impl Layout {
         }
     }
 
-    /// Clamps the vectors, and brings their angles within half a period of the first one's.
+    /// Clamps the vectors, and brings their angles within half a period of their circular mean.
+    #[doc(hidden)]
     #[inline]
-    pub fn enforce(&self, vectors: &mut [f64]) {
+    pub fn enforce(&self, vectors: &mut [f64], weights: Option<&[f64]>) {
         self.clamp(vectors);
-        for (index, period) in self.periods() {
-            let mut values = vectors.iter_mut().skip(index).step_by(self.len);
-            let first = values.next().map_or(0.0, |first| *first);
-            values.for_each(|value| *value = nearest_turn(*value, first, period));
-        }
+        self.periods()
+            .for_each(|(row, period)| gather_turns(vectors, (row, self.len), period, weights));
     }
 
     /// Each variable that is an angle, with its period.

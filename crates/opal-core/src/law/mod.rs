@@ -14,7 +14,7 @@ use crate::internal::stored::Version;
 use crate::internal::{Columns, check};
 use crate::{Covariance, Estimate, Result};
 pub use constraint::Constraint;
-pub use constraint::nearest_turn;
+pub use constraint::{gather_turns, nearest_turn};
 use distribution::Distribution;
 pub use layout::Layout;
 
@@ -144,6 +144,33 @@ impl Law {
         self.checked()
     }
 
+    /// Names consecutive blocks by their lengths, in a law that was not made by [`Law::joint`], such
+    /// as a warmed-up ensemble.
+    pub fn in_blocks(
+        mut self,
+        blocks: impl IntoIterator<Item = (impl Into<String>, usize)>,
+    ) -> Result<Self> {
+        let (layout, mut end) = (Arc::make_mut(&mut self.layout), 0_usize);
+        for (name, len) in blocks {
+            let start = end;
+            end = start.saturating_add(len);
+            layout.name_block(name.into(), start..end);
+        }
+        check::size("blocks", self.len(), end)?;
+        self.checked()
+    }
+
+    /// Clamps the variables of one named block to their own bounds.
+    pub fn bounded_block(
+        self,
+        name: &str,
+        lower: impl AsRef<[f64]>,
+        upper: impl AsRef<[f64]>,
+    ) -> Result<Self> {
+        let range = self.layout.range(name)?;
+        self.bounded_range(range, lower.as_ref(), upper.as_ref())
+    }
+
     /// Puts one constraint on every variable; constrain blocks before joining them.
     ///
     /// A normal law under [`Constraint::Log`] becomes the log-normal one with the same means and
@@ -160,11 +187,21 @@ impl Law {
     }
 
     /// Clamps each variable to its own bounds.
-    pub fn bounded(mut self, lower: impl AsRef<[f64]>, upper: impl AsRef<[f64]>) -> Result<Self> {
-        check::size("lower bounds", self.len(), lower.as_ref().len())?;
-        check::size("upper bounds", self.len(), upper.as_ref().len())?;
+    pub fn bounded(self, lower: impl AsRef<[f64]>, upper: impl AsRef<[f64]>) -> Result<Self> {
+        let all = 0..self.len();
+        self.bounded_range(all, lower.as_ref(), upper.as_ref())
+    }
+
+    fn bounded_range(
+        mut self,
+        range: std::ops::Range<usize>,
+        lower: &[f64],
+        upper: &[f64],
+    ) -> Result<Self> {
+        check::size("lower bounds", range.len(), lower.len())?;
+        check::size("upper bounds", range.len(), upper.len())?;
         let layout = Arc::make_mut(&mut self.layout);
-        for (index, (&lower, &upper)) in lower.as_ref().iter().zip(upper.as_ref()).enumerate() {
+        for (index, (&lower, &upper)) in range.zip(lower.iter().zip(upper)) {
             layout.constrain(Constraint::Clamp { lower, upper }, index..index + 1);
         }
         self.checked()

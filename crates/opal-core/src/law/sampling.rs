@@ -16,7 +16,7 @@ impl Law {
         check::fits_memory("number of members", self.len(), count)?;
         let mut points = Columns::zeros(self.len(), count);
         self.distribution.draw(&Random::new(seed, "prior"), &mut points, 0);
-        self.layout.enforce(points.data_mut());
+        self.layout.enforce(points.data_mut(), None);
         Ok(points)
     }
 
@@ -25,7 +25,7 @@ impl Law {
     pub fn draw(&self, seed: u64) -> Vec<f64> {
         let mut point = Columns::zeros(self.len(), 1);
         self.distribution.draw(&Random::new(seed, "single draw"), &mut point, 0);
-        self.layout.enforce(point.data_mut());
+        self.layout.enforce(point.data_mut(), None);
         self.layout.to_physical(point.data_mut());
         point.data().to_vec()
     }
@@ -51,7 +51,7 @@ impl Law {
         let scale = ((count - 1) as f64).sqrt();
         points.data_mut().iter_mut().for_each(|entry| *entry *= scale);
         moments::shift(&mut points, 1.0, &mean);
-        self.layout.enforce(points.data_mut());
+        self.layout.enforce(points.data_mut(), None);
         self.with_working_points(points, None)
     }
 
@@ -67,7 +67,7 @@ impl Law {
             crate::internal::add_scaled(point, step, column);
         }
         moments::shift(&mut points, 1.0, &mean);
-        self.layout.enforce(points.data_mut());
+        self.layout.enforce(points.data_mut(), None);
         self.with_working_points(points, Some(vec![1.0 / count as f64; count]))
     }
 }

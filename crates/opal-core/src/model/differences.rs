@@ -1,8 +1,8 @@
 //! Approximate derivatives for a model that has none.
 
 use super::{Adjoint, Batch, Model, Span, Tangent, Workspace};
-use crate::Result;
 use crate::internal::{add_scaled, check};
+use crate::{Result, Warning};
 
 /// Gives a model a derivative by central differences, at two runs for each direction.
 ///
@@ -72,6 +72,10 @@ impl<M: Model> Model for FiniteDifferences<M> {
 
     fn tangent(&self) -> Option<&dyn Tangent> {
         Some(self)
+    }
+
+    fn caution(&self, input: &[f64], work: &mut Workspace) -> Option<Warning> {
+        self.model.caution(input, work)
     }
 
     fn adjoint(&self) -> Option<&dyn Adjoint> {

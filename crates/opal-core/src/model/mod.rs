@@ -10,8 +10,8 @@ mod workspace;
 
 use std::sync::Arc;
 
-use crate::Result;
 use crate::internal::check;
+use crate::{Result, Warning};
 pub use batch::Batch;
 pub use differences::FiniteDifferences;
 pub use function::Function;
@@ -119,6 +119,11 @@ pub trait Model: Send + Sync {
         None
     }
 
+    /// Says so if the model is not to be trusted at `input`. Methods ask at each of their estimates.
+    fn caution(&self, _input: &[f64], _work: &mut Workspace) -> Option<Warning> {
+        None
+    }
+
     /// The image of one input, with its length checked. Unlike [`Model::apply`] it allocates.
     fn call(&self, span: Span, input: &[f64]) -> Result<Vec<f64>> {
         check::size("model input", self.input_len(), input.len())?;
@@ -186,6 +191,10 @@ macro_rules! forward_model {
 
             fn adjoint(&self) -> Option<&dyn Adjoint> {
                 (**self).adjoint()
+            }
+
+            fn caution(&self, input: &[f64], work: &mut Workspace) -> Option<Warning> {
+                (**self).caution(input, work)
             }
         }
     )*};

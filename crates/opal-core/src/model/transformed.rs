@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Adjoint, Batch, Model, Span, Tangent, Workspace};
-use crate::{Constraint, Layout, Result};
+use crate::{Constraint, Layout, Result, Warning};
 
 pub(crate) struct Transformed {
     model: Arc<dyn Model>,
@@ -92,6 +92,12 @@ impl Model for Transformed {
 
     fn tangent(&self) -> Option<&dyn Tangent> {
         self.model.tangent().and(Some(self))
+    }
+
+    fn caution(&self, input: &[f64], work: &mut Workspace) -> Option<Warning> {
+        let (Scratch { inputs, .. }, work) = work.split();
+        self.enter(input, inputs);
+        self.model.caution(inputs, work)
     }
 
     fn adjoint(&self) -> Option<&dyn Adjoint> {

@@ -37,6 +37,17 @@ pub enum Warning {
     },
     /// The taper made the readings' covariance negative, and its diagonal was raised to mend that.
     IndefiniteTaper,
+    /// A surrogate is used beyond the parameters that it was trained on.
+    OutsideTraining {
+        /// Which parameter, counted from 0.
+        parameter: usize,
+        /// Its estimate.
+        value: f64,
+        /// Its least value in training.
+        least: f64,
+        /// Its greatest value in training.
+        greatest: f64,
+    },
     /// Any other trouble, in words.
     Other(String),
 }
@@ -67,6 +78,7 @@ impl fmt::Display for Warning {
             Self::Runaway { variable, growth } => write!(out, "the spread of {variable} is running away, {growth:.0} times so far: inflate only what the readings restrain, or use relaxation"),
             Self::ReadingsRejected { count } => write!(out, "{count} of the readings were rejected"),
             Self::IndefiniteTaper => out.write_str("the tapered covariance is not positive; use Gaspari-Cohn, with a radius of at most half of any period"),
+            Self::OutsideTraining { parameter, value, least, greatest } => write!(out, "parameter {parameter} is {value}, but the surrogate was trained from {least} to {greatest}"),
             Self::Other(text) => out.write_str(text),
         }
     }

@@ -82,14 +82,17 @@ impl Simulation {
 
     /// Runs through `grid`, which begins at the present time, and keeps nothing but the end.
     pub fn warm_up(&mut self, grid: Grid) -> Result<()> {
-        self.run(grid, |_, _| {})
+        self.run(grid, |_, _| Ok(()))
     }
 
     /// Runs through `grid`, and returns [`Self::state`] at each of its times. The model takes the
     /// stencil's own step even on an observation grid.
     pub fn execute(&mut self, grid: Grid) -> Result<Series> {
         let mut values = Array2::zeros((grid.len(), self.origin.len()));
-        self.run(grid, |index, now| values.row_mut(index).assign(&aview1(&now.state())))?;
+        self.run(grid, |index, now| {
+            values.row_mut(index).assign(&aview1(&now.state()));
+            Ok(())
+        })?;
         Series::new(grid, values)
     }
 
@@ -97,16 +100,32 @@ impl Simulation {
     pub fn execute_members(&mut self, grid: Grid) -> Result<Vec<Series>> {
         let mut all = vec![Array2::zeros((grid.len(), self.origin.len())); self.members.cols()];
         self.run(grid, |index, now| {
-            for (values, member) in all.iter_mut().zip(now.members.iter()) {
-                let mut member = member.to_vec();
-                now.origin.layout().to_physical(&mut member);
-                values.row_mut(index).assign(&aview1(&member));
-            }
+            all.iter_mut()
+                .zip(now.physical().iter())
+                .for_each(|(values, member)| values.row_mut(index).assign(&aview1(member)));
+            Ok(())
         })?;
         all.into_iter().map(|values| Series::new(grid, values)).collect()
     }
 
-    fn run(&mut self, grid: Grid, mut visit: impl FnMut(usize, &Self)) -> Result<()> {
+    /// Runs through `grid`, and shows `visit` the members, one in each column, at its start and at each
+    /// of its times. Nothing is kept.
+    pub fn snapshots(
+        &mut self,
+        grid: Grid,
+        mut visit: impl FnMut(f64, faer::MatRef<'_, f64>) -> Result<()>,
+    ) -> Result<()> {
+        visit(self.time, self.physical().view())?;
+        self.run(grid, |_, now| visit(now.time, now.physical().view()))
+    }
+
+    fn physical(&self) -> Columns {
+        let mut members = self.members.clone();
+        members.iter_mut().for_each(|member| self.origin.layout().to_physical(member));
+        members
+    }
+
+    fn run(&mut self, grid: Grid, mut visit: impl FnMut(usize, &Self) -> Result<()>) -> Result<()> {
         if !same_time(self.time, grid.start()) {
             let reason = format!(
                 "{:?} begins at {}, but the simulation stands at {}",
@@ -132,11 +151,11 @@ impl Simulation {
                         noise.add_sample(1.0, &mut random.at(member), values)
                     });
                 }
-                self.origin.layout().enforce(next.data_mut());
+                self.origin.layout().enforce(next.data_mut(), None);
                 std::mem::swap(&mut self.members, &mut next);
                 self.time = span.end;
             }
-            visit(index, self);
+            visit(index, self)?;
         }
         Ok(())
     }

@@ -7,6 +7,9 @@ use opal_core::internal::{Columns, add_scaled, dot, multiply, vectorised};
 /// given its index and its norm, allows.
 pub(crate) fn orthonormalise(columns: &mut Columns, least: impl Fn(usize, f64) -> f64) {
     let len = columns.rows();
+    if len == 0 {
+        return;
+    }
     vectorised(
         #[inline(always)]
         || {

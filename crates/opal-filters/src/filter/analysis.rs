@@ -36,6 +36,7 @@ impl Filter {
         prediction.centre_edits();
 
         evidence.gather(observation, prediction, periods);
+        self.bulk.measure(next, layout, evidence);
         wrappers
             .iter_mut()
             .try_for_each(|wrapper| wrapper.edit_evidence(next, evidence, context))?;
@@ -60,10 +61,13 @@ impl Filter {
         if next.edited {
             finish(next, layout)?;
         }
+        let report = super::report(wrappers, observation.time(), next, layout)?;
+        context.warnings.extend(self.model.0.caution(next.mean(), &mut self.model.1));
         let outcome = Outcome { unedited: belief, forecast, evidence, analysis: next };
         wrappers.iter_mut().try_for_each(|wrapper| wrapper.after_analysis(&outcome, context))?;
         evidence.taper = None;
         self.mixed.taper = None;
+        self.report = report;
         self.commit();
         self.reported = true;
         Ok(())
@@ -116,7 +120,7 @@ fn analyse(belief: &mut Belief, evidence: &mut Evidence, context: &mut Context<'
         }
         Scheme::Particle(update) => {
             return update
-                .analyse(belief, evidence)
+                .analyse(belief, evidence, context.problem)
                 .map(|warning| context.warnings.extend(warning));
         }
     };

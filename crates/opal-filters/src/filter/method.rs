@@ -14,11 +14,11 @@ impl Estimate for Filter {
     }
 
     fn write_moments(&self, mean: &mut [f64], std: &mut [f64]) {
-        self.parts.belief.write_moments(self.layout(), mean, std);
+        self.reported().write_moments(self.layout(), mean, std);
     }
 
     fn law(&self) -> Result<Law> {
-        self.parts.belief.law(self.problem.prior())
+        self.reported().law(self.problem.prior())
     }
 }
 
@@ -79,6 +79,7 @@ impl Method for Filter {
         }
         (self.parts.belief, self.time, self.moves) = (belief, snapshot.time(), moves as u64);
         self.warnings.clear();
+        self.report_if_possible();
         Ok(())
     }
 }

@@ -1,10 +1,16 @@
 //! The filter that every builder makes, and its two verbs.
 
 mod analysis;
+mod bulk;
 mod method;
 mod wrapping;
 
-use opal_core::{Error, Innovation, Layout, Observation, Problem, Random, Result, Span, Warning};
+use std::sync::Arc;
+
+use opal_core::{
+    Error, Innovation, Layout, Model, Observation, Problem, Random, Result, Span, Warning,
+    Workspace,
+};
 
 use crate::ensemble::EnsembleUpdate;
 use crate::gaussian::GaussianUpdate;
@@ -53,6 +59,10 @@ pub struct Filter {
     prediction: Belief,
     evidence: Evidence,
     mixed: Evidence,
+    /// What a wrapper reports in place of the belief.
+    report: Option<Belief>,
+    model: (Arc<dyn Model>, Workspace),
+    bulk: bulk::Bulk,
     warnings: Vec<Warning>,
     /// Whether the warnings belong to a finished cycle.
     reported: bool,
@@ -70,6 +80,9 @@ impl Filter {
             wrappers: Vec::new(),
             forecast: Belief::default(),
             mixed: Evidence::default(),
+            report: None,
+            model: (problem.working_model(), Workspace::default()),
+            bulk: bulk::Bulk::new(problem),
             prediction: Belief::default(),
             evidence: Evidence::default(),
             warnings: Vec::with_capacity(4),
@@ -82,6 +95,8 @@ impl Filter {
         for span in self.problem.spans(self.time, time)? {
             self.step(span).map_err(|cause| cause.at(span.end))?;
         }
+        self.report =
+            report(&self.wrappers, time, &self.parts.belief, self.problem.prior().layout())?;
         Ok(())
     }
 
@@ -104,6 +119,17 @@ impl Filter {
     /// the forecast since.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// Before its first forecast, a filter may stand at a time that a wrapper knows nothing of.
+    fn report_if_possible(&mut self) {
+        self.report =
+            report(&self.wrappers, self.time, &self.parts.belief, self.problem.prior().layout())
+                .unwrap_or(None);
+    }
+
+    fn reported(&self) -> &Belief {
+        self.report.as_ref().unwrap_or(&self.parts.belief)
     }
 
     fn open_cycle(&mut self) {
@@ -142,7 +168,7 @@ impl Filter {
         }
         finish(&mut self.next, layout)?;
         self.commit();
-        self.time = span.end;
+        (self.time, self.report) = (span.end, None);
         Ok(())
     }
 
@@ -157,4 +183,19 @@ impl Filter {
 fn finish(belief: &mut Belief, layout: &Layout) -> Result<()> {
     belief.settle(layout);
     if belief.is_finite() { Ok(()) } else { Err(Error::failed("the estimate overflowed")) }
+}
+
+#[inline]
+fn report(
+    wrappers: &[Box<dyn Wrapper>],
+    time: f64,
+    belief: &Belief,
+    layout: &Layout,
+) -> Result<Option<Belief>> {
+    let mut report = wrappers
+        .iter()
+        .find_map(|wrapper| wrapper.edit_report(time, belief, layout).transpose())
+        .transpose()?;
+    report.iter_mut().for_each(|report| report.settle(layout));
+    Ok(report)
 }

@@ -1,9 +1,13 @@
 //! Stacking wrappers on a filter.
 
-use opal_core::{Error, Result, Track};
+use std::sync::Arc;
+
+use opal_core::{Error, Result, SurrogateError, Track};
 
 use super::Filter;
-use crate::{AdaptiveNoise, BiasAware, Gate, Host, Inflation, Localisation, Smoother, Wrapper};
+use crate::{
+    AdaptiveNoise, BiasAware, Calibrated, Gate, Host, Inflation, Localisation, Smoother, Wrapper,
+};
 
 impl Filter {
     /// Adds a wrapper. One that has no meaning on this filter is refused, with the reason.
@@ -28,6 +32,7 @@ impl Filter {
         }
         self.parts.name += &format!("; {}", wrapper.name());
         self.wrappers.push(wrapper);
+        self.report_if_possible();
         Ok(self)
     }
 
@@ -49,6 +54,11 @@ impl Filter {
     /// Corrects the predicted readings by a model of their bias.
     pub fn bias_aware(self, bias: BiasAware) -> Result<Self> {
         self.with(bias)
+    }
+
+    /// Corrects for the known error of a surrogate model; see [`Calibrated`].
+    pub fn calibrated(self, error: Arc<dyn SurrogateError>) -> Result<Self> {
+        self.with(Calibrated::new(error))
     }
 
     /// Rejects readings more than `deviations` from their prediction; see [`Gate`].

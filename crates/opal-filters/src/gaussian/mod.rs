@@ -3,7 +3,7 @@
 mod update;
 
 use opal_core::internal::check;
-use opal_core::{Problem, Result};
+use opal_core::{Constraint, Error, Problem, Result};
 
 use crate::belief::Belief;
 use crate::filter::{Filter, Parts, Scheme};
@@ -89,6 +89,19 @@ impl Unscented {
         check::positive("alpha", alpha)?;
         check::non_negative("beta", beta)?;
         check::non_negative("kappa", kappa)?;
+        if alpha < 1.0
+            && problem
+                .prior()
+                .layout()
+                .constraints()
+                .any(|(_, rule)| matches!(rule, Constraint::Clamp { .. }))
+        {
+            let reason = "close sigma points magnify the kink at a bound; use an alpha of 1, or a log or logit constraint";
+            return Err(Error::refused(
+                format!("an alpha of {alpha} with clamped variables"),
+                reason,
+            ));
+        }
         let [model, operator] = [problem.working_model(), problem.working_operator()]
             .map(|model| Transport::Sigma(SigmaPoints::new(model, *self)));
         Ok(assemble(

@@ -84,7 +84,8 @@ impl Inflation {
     }
 
     /// Chooses in each cycle the factor under which the readings are most likely (Sun et al. 2024).
-    /// It suits many readings and a wrong model, and needs readings that have noise.
+    /// It suits many readings and a wrong model, and needs readings that have noise. Under a taper
+    /// it scores the readings in independent groups of 256, in the order given.
     pub fn likelihood() -> Self {
         Self::new(Rule::Likelihood)
     }
@@ -194,7 +195,7 @@ impl Wrapper for Inflation {
         evidence: &mut Evidence,
         context: &mut Context<'_>,
     ) -> Result<()> {
-        if matches!(self.rule, Rule::Likelihood) && !evidence.is_empty() {
+        if matches!(self.rule, Rule::Likelihood) && evidence.readings() > 0 {
             self.factor = self.likelihood.inflate(
                 forecast,
                 evidence,

@@ -34,10 +34,10 @@ impl Spectrum {
         (least, greatest): (f64, f64),
     ) -> Result<(f64, f64)> {
         self.modes.clear();
-        let size = if evidence.is_tapered() { GROUP } else { evidence.len() };
-        for first in (0..evidence.len()).step_by(size) {
-            self.group
-                .select(evidence, (first..evidence.len().min(first + size)).map(|row| (row, 1.0)));
+        let readings = evidence.readings();
+        let size = if evidence.is_tapered() { GROUP } else { readings };
+        for first in (0..readings).step_by(size) {
+            self.group.select(evidence, (first..readings.min(first + size)).map(|row| (row, 1.0)));
             for (index, column) in self.group.deviations.iter_mut().enumerate() {
                 let root = forecast.weight(index).sqrt();
                 column.iter_mut().for_each(|entry| *entry *= root);

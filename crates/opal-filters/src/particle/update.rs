@@ -1,7 +1,7 @@
 //! Weighing and renewing particles.
 
 use opal_core::internal::{Columns, specialised};
-use opal_core::{Error, Layout, Random, Result, Warning};
+use opal_core::{Error, Layout, Problem, Random, Result, Warning};
 
 use super::{Regulariser, Resampling};
 use crate::belief::Belief;
@@ -44,8 +44,20 @@ impl ParticleUpdate {
         &mut self,
         belief: &mut Belief,
         evidence: &mut Evidence,
+        problem: &Problem,
     ) -> Result<Option<Warning>> {
         evidence.record(evidence.marginal_fit());
+        // Each particle misses an angle by the short way round from its own prediction.
+        let angles = evidence.rows.iter().enumerate().filter(|(_, row)| {
+            row.entry.is_some() && problem.periods().iter().any(|known| known.0 == row.sensor)
+        });
+        for (index, row) in angles {
+            let difference = evidence.differences[index];
+            evidence.deviations.iter_mut().for_each(|column| {
+                column[index] =
+                    difference - problem.difference(row.sensor, difference, column[index])
+            });
+        }
         evidence.decorrelate();
         let variances = &evidence.noise.variances;
         if variances.contains(&0.0) {

@@ -1,6 +1,6 @@
 //! Running every member, and replacing those that fail.
 
-use opal_core::internal::Columns;
+use opal_core::internal::{Columns, gather_turns};
 use opal_core::{Error, Problem, Propagator, Result, Warning};
 
 use super::Passage;
@@ -60,7 +60,14 @@ impl Members {
             warning =
                 Some(Warning::MembersReplaced { count: failed.len(), cause: first.to_string() });
         }
-        passage.unwrap(&mut image.deviations);
+        for &(row, period) in passage.periods {
+            gather_turns(
+                image.deviations.data_mut(),
+                (row, passage.output_len),
+                period,
+                belief.particle_weights(),
+            );
+        }
         image.mean.fill(0.0);
         image.recentre();
         Ok(warning)

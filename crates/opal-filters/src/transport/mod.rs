@@ -5,7 +5,7 @@ mod sigma;
 
 use std::sync::Arc;
 
-use opal_core::internal::{Columns, check, nearest_turn};
+use opal_core::internal::check;
 use opal_core::{Error, Layout, Model, Random, Result, Span, Warning, Workspace};
 
 use crate::belief::Belief;
@@ -32,16 +32,6 @@ pub(crate) struct Passage<'a> {
 impl Passage<'_> {
     fn random(&self) -> Random {
         Random::new(self.chance.0, "replacement").at(self.chance.1)
-    }
-
-    /// Brings each angle within half a turn of the first point's, so that they can be averaged.
-    fn unwrap(&self, points: &mut Columns) {
-        for &(row, period) in self.periods {
-            let first = points[(row, 0)];
-            points
-                .iter_mut()
-                .for_each(|point| point[row] = nearest_turn(point[row], first, period));
-        }
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use opal_core::internal::{Columns, add_scaled, moments, specialised};
-use opal_core::{Model, Propagator, Result};
+use opal_core::internal::{Columns, add_scaled, moments, nearest_turn, specialised};
+use opal_core::{Error, Model, Propagator, Result};
 
 use super::Passage;
 use crate::Unscented;
@@ -38,6 +38,14 @@ impl SigmaPoints {
         let Unscented { alpha, beta, kappa } = self.settings;
         let width = belief.deviations.cols();
         let reach = alpha * (width as f64 + kappa).sqrt();
+        if let Some((angle, _)) = passage.layout.periods().find(|&(row, period)| {
+            belief.deviations.iter().any(|column| reach * column[row].abs() >= 0.5 * period)
+        }) {
+            let name = passage.layout.name(angle);
+            return Err(Error::failed(format!(
+                "the sigma points of {name} lie more than half a turn from its mean; lower alpha, or use particles"
+            )));
+        }
         self.points.reset(belief.mean.len(), 1);
         self.points.append(reach, &belief.deviations);
         self.points.append(-reach, &belief.deviations);
@@ -51,7 +59,12 @@ impl SigmaPoints {
             self.points.data(),
             self.images.data_mut(),
         )?;
-        passage.unwrap(&mut self.images);
+        for &(row, period) in passage.periods {
+            let centre = self.images[(row, 0)];
+            self.images
+                .iter_mut()
+                .for_each(|image| image[row] = nearest_turn(image[row], centre, period));
+        }
 
         image.deviations.reshape(passage.output_len, 2 * width);
         image.mean.fill(0.0);

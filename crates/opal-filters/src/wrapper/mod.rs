@@ -4,7 +4,7 @@ mod context;
 
 use std::any::Any;
 
-use opal_core::{Covariance, Problem, Result, Span};
+use opal_core::{Covariance, Layout, Problem, Result, Span};
 
 use crate::{Belief, Evidence, Family};
 pub use context::Context;
@@ -13,7 +13,8 @@ pub use context::Context;
 ///
 /// A cycle calls the methods below in the order in which they are listed, and each of them for
 /// every wrapper in the order in which those were added. Because each kind of change has its own
-/// stage, a wrapper sees the effect of those it depends on wherever they stand in the stack.
+/// stage, a wrapper sees the effect of those it depends on wherever they stand in the stack. Within
+/// a stage the order matters: add a gate before likelihood inflation.
 ///
 /// An error leaves the estimate as it was. A wrapper should therefore change its own lasting state
 /// only in the `after_` methods.
@@ -85,6 +86,12 @@ pub trait Wrapper: Any + Send {
     /// Sees the finished cycle.
     fn after_analysis(&mut self, outcome: &Outcome<'_>, context: &mut Context<'_>) -> Result<()> {
         Ok(())
+    }
+
+    /// An estimate to report in place of `estimate`, which the filter itself goes on from. Only the
+    /// first wrapper that gives one is heard.
+    fn edit_report(&self, time: f64, estimate: &Belief, layout: &Layout) -> Result<Option<Belief>> {
+        Ok(None)
     }
 
     /// The wrapper's lasting state, for a snapshot.

@@ -117,7 +117,7 @@ fn the_model_is_fed_only_what_was_assimilated() -> Result<()> {
         filter.run(&observations)?;
         assert_eq!(
             format!("{:?}", model.fed.lock().expect("no panic")),
-            format!("{:?}", [&[first][..], &[f64::NAN; 8]].concat())
+            format!("{:?}", [&[first][..], &[f64::NAN; 5]].concat())
         );
         assert_error(filter.run(&[reading(4.5, &[0.0; 3])?]), &["next step is at 4", "4.5"]);
     }

@@ -3,11 +3,12 @@
 use fixtures::{Twin, relative_gap};
 use opal_core::{Covariance, Error, Method, Observation, Problem, Result};
 use opal_filters::{
-    AdaptiveNoise, BiasAware, EnsembleKalman, Filter, Gate, Inflation, Kalman, Localisation,
-    Particle, Smoother, Taper, Unscented, Wrapper,
+    AdaptiveNoise, BiasAware, Calibrated, EnsembleKalman, Filter, Gate, Inflation, Kalman,
+    Localisation, Particle, Smoother, Taper, Unscented, Wrapper,
 };
 
 use crate::bias::Sloped;
+use crate::calibration::Offset;
 use crate::localisation::on_ring;
 use crate::repeatability::{assert_no_allocation, assert_resumes};
 
@@ -68,6 +69,13 @@ const WRAPPERS: &[(&str, Make)] = &[
     ("Bias-aware", |real| Box::new(BiasAware::new(Sloped::new(8, if real { 0.1 } else { 0.0 })))),
     ("Bias-aware, with a penalty", |real| {
         Box::new(BiasAware::new(Sloped::new(8, 0.1 * f64::from(real))).penalty(f64::from(real)))
+    }),
+    ("Calibration", |real| {
+        Box::new(Calibrated::new(std::sync::Arc::new(Offset {
+            sensors: 8,
+            state: 0,
+            size: 0.05 * f64::from(real),
+        })))
     }),
 ];
 
@@ -138,7 +146,7 @@ fn every_combination_runs_or_is_refused_as_the_manual_says() -> Result<()> {
                     outcome(build, &[(a, true), (b, true)])?,
                     format!("{filter}, {first}, {second}"),
                 );
-                let twice = ["Localisation", "Adaptive", "smoother", "Bias"]
+                let twice = ["Localisation", "Adaptive", "smoother", "Bias", "Calibration"]
                     .iter()
                     .any(|kind| first.contains(kind) && second.contains(kind));
                 assert_eq!(

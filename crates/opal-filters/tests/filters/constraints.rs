@@ -113,3 +113,39 @@ fn a_log_normal_problem_has_its_closed_form() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn particles_find_an_unknown_heading_wherever_it_lies() -> Result<()> {
+    let prior =
+        Law::uniform([-180.0], [180.0])?.constrained(Constraint::Periodic { period: 360.0 })?;
+    for heading in (-180..180).step_by(10).map(f64::from) {
+        let mut filter = opal_filters::Particle::sir(20_000)
+            .build(&still(prior.clone())?.periodic_sensor(0, 360.0)?)?;
+        filter.analyse(&Observation::new(0.0, [heading], Covariance::from_std([20.0])?)?)?;
+        let (mean, std) = filter.mean_and_std();
+        assert!(
+            ((mean[0] - heading + 180.0).rem_euclid(360.0) - 180.0).abs() < 1.5
+                && (std[0] - 20.0).abs() < 1.0,
+            "{heading}: {mean:?} ± {std:?}"
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn sigma_points_that_would_mislead_are_refused() -> Result<()> {
+    let bounded = still(Law::independent([0.0], [1.0])?.constrained(Constraint::at_least(0.0))?)?;
+    fixtures::assert_error(
+        opal_filters::Unscented::new().alpha(1e-3).build(&bounded),
+        &["alpha of 0.001", "clamped"],
+    );
+    let wide = still(
+        Law::independent([0.0; 9], [70.0; 9])?
+            .constrained(Constraint::Periodic { period: 360.0 })?,
+    )?;
+    fixtures::assert_error(
+        opal_filters::Unscented::new().build(&wide)?.forecast(1.0),
+        &["half a turn"],
+    );
+    Ok(())
+}

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod bias;
+mod calibration;
 mod composition;
 mod constraints;
 mod failures;

@@ -173,3 +173,24 @@ fn a_million_readings_need_no_square_matrix() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_balance_that_already_holds_teaches_nothing() -> Result<()> {
+    let problem = Problem::new(
+        Linear::identity(3),
+        Linear::dense([[1.0, 1.0, -1.0]])?,
+        Law::independent([1.0, 2.0, 4.0], [1.0, 2.0, 3.0])?,
+    )?;
+    let balance = Observation::series(
+        (1..=300).map(f64::from).collect::<Vec<_>>(),
+        [[0.0]; 300],
+        &Covariance::zero(1),
+    )?;
+    for mut filter in exact_filters(&problem)? {
+        filter.run(&balance[..1])?;
+        let first = filter.law()?;
+        filter.run(&balance[1..])?;
+        assert_same_moments(&filter.law()?, &first, 1e-10)?;
+    }
+    Ok(())
+}

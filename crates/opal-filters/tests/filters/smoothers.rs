@@ -142,3 +142,13 @@ fn a_full_window_takes_no_more_memory() -> Result<()> {
         Ok(())
     })
 }
+
+#[test]
+fn rts_leaves_a_certain_state_alone() -> Result<()> {
+    for filter in gaussian_filters(&crate::still(Law::point([2.0])?)?)? {
+        let mut filter = filter.smoothed(Smoother::rts())?;
+        filter.run(&[crate::reading(1.0, &[0.0])?, crate::reading(2.0, &[0.0])?])?;
+        assert_eq!(filter.smoothed_estimates()?.means().column(0).to_vec(), [2.0; 2]);
+    }
+    Ok(())
+}

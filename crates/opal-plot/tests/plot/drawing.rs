@@ -91,3 +91,17 @@ fn loops_and_frequent_gaps_are_thinned_too() {
         assert!(svg(panel).len() < 1_500_000);
     }
 }
+
+#[test]
+fn a_field_is_drawn_in_bands_and_checked() {
+    let (vertices, triangles) = ([[0.0, 0.0], [2.0, 0.0], [0.0, 1.0]], [[0, 1, 2]]);
+    let draw = |triangles: &[[usize; 3]], values: [f64; 3]| {
+        opal_plot::Figure::new()
+            .panel(opal_plot::Panel::field(&vertices, triangles, values))
+            .to_svg()
+    };
+    let shapes = |values| draw(&triangles, values).unwrap().matches("<path").count();
+    assert_eq!(shapes([-1.0, 1.0, 0.0]) - shapes([3.0; 3]), 23);
+    assert!(draw(&[[0, 1, 3]], [0.0; 3]).unwrap_err().to_string().contains("not a vertex"));
+    assert!(draw(&triangles, [0.0, f64::NAN, 0.0]).unwrap_err().to_string().contains("not finite"));
+}

@@ -88,6 +88,21 @@ impl Reading {
 
     /// Writes the whitened readings minus predictions, from those of all sensors.
     pub fn misfit(&self, predicted: &[f64], misfit: &mut Vec<f64>) {
+        if let (&Whitener::Common(inverse), true, []) =
+            (&self.whitener, self.in_order, &self.periods[..])
+        {
+            misfit.resize(self.len(), 0.0);
+            return vectorised(
+                #[inline(always)]
+                || {
+                    for (misfit, (value, predicted)) in
+                        misfit.iter_mut().zip(self.values.iter().zip(predicted))
+                    {
+                        *misfit = (value - predicted) * inverse;
+                    }
+                },
+            );
+        }
         misfit.clear();
         if self.in_order {
             misfit.extend(

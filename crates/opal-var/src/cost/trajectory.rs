@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use opal_core::internal::{Reversible, add_scaled, check};
+use opal_core::internal::{Reversible, add_scaled, check, dot, vectorised};
 use opal_core::{Error, Model, Observation, Problem, Result, Span, Workspace};
 
 use super::Reading;
@@ -71,7 +71,10 @@ impl Trajectory {
                     .apply(Span::at(reading.time), state, &mut self.sensors, &mut self.work[1])
                     .map_err(|cause| cause.at(reading.time))?;
                 reading.misfit(&self.sensors, misfit);
-                sum += opal_core::internal::dot(misfit, misfit);
+                sum += vectorised(
+                    #[inline(always)]
+                    || dot(misfit, misfit),
+                );
             }
         }
         Ok(sum)
@@ -110,7 +113,10 @@ impl Reversible for Trajectory {
                     &mut self.pulled,
                     &mut self.work[1],
                 )?;
-                add_scaled(&mut self.gradient, 1.0, &self.pulled);
+                vectorised(
+                    #[inline(always)]
+                    || add_scaled(&mut self.gradient, 1.0, &self.pulled),
+                );
             }
         }
         Ok(())

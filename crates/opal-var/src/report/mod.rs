@@ -70,7 +70,7 @@ pub(crate) struct Audience<'a> {
     pub problem: &'a Problem,
     pub observations: &'a [Observation],
     pub observer: &'a mut dyn Observer,
-    /// Told with the first observation.
+    /// Told with the next observation.
     pub warnings: Vec<Warning>,
 }
 

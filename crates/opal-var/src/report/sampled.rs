@@ -5,7 +5,7 @@
 //! is scored by itself.
 
 use opal_core::internal::{Columns, LogProduct, add_scaled, dot};
-use opal_core::{Error, Random, Result, Status};
+use opal_core::{Error, Random, Result, Status, Warning};
 
 use super::{Audience, Normal};
 use crate::Cost;
@@ -40,9 +40,16 @@ pub(super) fn report(
         mean: mean.to_vec(),
         factor: (draws > 0).then(|| factor.clone()),
     };
-    let start = normal(&after.state, &after.directions);
+    let (start, mut lost) = (normal(&after.state, &after.directions), false);
     for (index, reading) in cost.trajectory.readings.iter().enumerate() {
-        cost.walk(&mut before, &mut nodes[0], reading)?;
+        if !lost && let Err(cause) = cost.walk(&mut before, &mut nodes[0], reading) {
+            audience.warnings.push(Warning::Other(format!(
+                "the background's own run fails, so the window's later forecasts are NaN: {cause}"
+            )));
+            (lost, before.predicted) = (true, vec![f64::NAN; audience.problem.sensors()]);
+            before.state.fill(f64::NAN);
+            before.responses.reset(before.predicted.len(), draws);
+        }
         cost.walk(&mut after, &mut nodes[1], reading)?;
         let mut innovation =
             audience.innovation(index, &normal(&before.predicted, &before.responses));

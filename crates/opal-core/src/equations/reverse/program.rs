@@ -6,6 +6,9 @@ use crate::internal::vectorised;
 /// Sites taken at a time: long enough to hide the interpreter, short enough for the nearest cache.
 const CHUNK: usize = 256;
 
+/// The numbers in a cache line. Registers begin on one, since a store across two costs double.
+const LINE: usize = 8;
+
 #[derive(Clone, Copy, Debug)]
 pub enum Operand {
     Leaf(usize),
@@ -67,7 +70,7 @@ impl Program {
             .map(|one| (one.places.len() + codes[one.code].len()) * one.len.min(CHUNK))
             .max()
             .unwrap_or(0);
-        Self { codes, loops, own, registers: vec![0.0; room] }
+        Self { codes, loops, own, registers: vec![0.0; room + LINE] }
     }
 
     /// Writes the gradient of `weights · equations` by the estimated parameters and the state.
@@ -81,6 +84,8 @@ impl Program {
     ) {
         self.own[0] = time;
         self.own[1..=parameters.len()].copy_from_slice(parameters);
+        let skipped = self.registers.as_ptr().align_offset(LINE * size_of::<f64>()).min(LINE);
+        let registers = &mut self.registers[skipped..];
         vectorised(
             #[inline(always)]
             || {
@@ -91,7 +96,7 @@ impl Program {
                             code,
                             &one.places,
                             (0, 1),
-                            &mut self.registers,
+                            registers,
                             &mut self.own,
                             inputs,
                             gradient,
@@ -104,7 +109,7 @@ impl Program {
                             code,
                             &one.places,
                             chunk,
-                            &mut self.registers,
+                            registers,
                             &mut self.own,
                             inputs,
                             gradient,

@@ -6,12 +6,15 @@ use crate::equations::{Equations, tsit5};
 use crate::internal::{Checkpoints, Columns, Reversible, add_scaled, vectorised};
 
 pub struct Tableau {
+    /// Whether each stage draws only on the one before.
+    is_chain: bool,
     nodes: &'static [f64],
     /// A row for each stage, and last the weights.
     coupling: &'static [&'static [f64]],
 }
 
 pub const RK4: Tableau = Tableau {
+    is_chain: true,
     nodes: &[0.0, 0.5, 0.5, 1.0],
     coupling: &[
         &[],
@@ -22,7 +25,8 @@ pub const RK4: Tableau = Tableau {
     ],
 };
 
-pub const TSIT5: Tableau = Tableau { nodes: &tsit5::NODES, coupling: &tsit5::COUPLING };
+pub const TSIT5: Tableau =
+    Tableau { is_chain: false, nodes: &tsit5::NODES, coupling: &tsit5::COUPLING };
 
 /// The memory of a backward sweep. Only states are kept between steps; stages are recomputed.
 #[derive(Default)]
@@ -85,6 +89,57 @@ impl Sweep {
 }
 
 impl<E: Equations> Run<'_, E> {
+    /// A backward step that keeps one stage's rates and gradient at a time. A large system is limited
+    /// by memory, and this halves what is touched.
+    #[inline(always)]
+    fn retreat_along_chain(&mut self, index: usize, state: &[f64]) {
+        let ((time, step), Tableau { nodes, coupling, .. }) = (self.steps[index], self.tableau);
+        let (Buffers { points, pulled, weights, .. }, len) = (&mut *self.buffers, state.len());
+        let (stages, estimated) = (points.cols(), self.gradient.len() - len);
+        for stage in 1..stages {
+            let (earlier, point) = points.data_mut().split_at_mut(stage * len);
+            let before = if stage == 1 { state } else { &earlier[(stage - 1) * len..] };
+            self.equations.evaluate(
+                time + step * nodes[stage - 1],
+                self.parameters,
+                before,
+                &mut point[..len],
+            );
+            let reach = step * coupling[stage][stage - 1];
+            point.iter_mut().zip(state).for_each(|(entry, start)| *entry = start + reach * *entry);
+        }
+
+        // The first point is the state itself, which leaves its place free for the incoming gradient.
+        let (pulled, last) = (pulled.col_mut(0), step * coupling[stages][stages - 1]);
+        for ((kept, weight), incoming) in
+            points.col_mut(0).iter_mut().zip(&mut *weights).zip(&self.gradient[estimated..])
+        {
+            (*kept, *weight) = (*incoming, last * incoming);
+        }
+        for stage in (1..stages).rev() {
+            self.program.run(
+                time + step * nodes[stage],
+                self.parameters,
+                points.col(stage),
+                weights,
+                pulled,
+            );
+            let ((by_parameters, by_state), (own, onward)) = (
+                self.gradient.split_at_mut(estimated),
+                (step * coupling[stages][stage - 1], step * coupling[stage][stage - 1]),
+            );
+            add_scaled(by_parameters, 1.0, pulled);
+            for (((sum, weight), pulled), incoming) in
+                by_state.iter_mut().zip(&mut *weights).zip(&pulled[estimated..]).zip(points.col(0))
+            {
+                *sum += pulled;
+                *weight = own * incoming + onward * pulled;
+            }
+        }
+        self.program.run(time, self.parameters, state, weights, pulled);
+        add_scaled(self.gradient, 1.0, pulled);
+    }
+
     /// Forms the point of every stage, and the rates at the first `evaluated` of them.
     #[inline(always)]
     fn stages(&mut self, index: usize, state: &[f64], evaluated: usize) {
@@ -133,6 +188,13 @@ impl<E: Equations> Reversible for Run<'_, E> {
         let (stages, (time, step), coupling) =
             (self.buffers.points.cols(), self.steps[index], self.tableau.coupling);
         let estimated = self.gradient.len() - state.len();
+        if self.tableau.is_chain {
+            vectorised(
+                #[inline(always)]
+                || self.retreat_along_chain(index, state),
+            );
+            return Ok(());
+        }
         vectorised(
             #[inline(always)]
             || {
@@ -156,14 +218,7 @@ impl<E: Equations> Reversible for Run<'_, E> {
                         pulled.col_mut(stage),
                     );
                 }
-                // Both tableaus have an even number of stages.
-                for stage in (0..stages).step_by(2) {
-                    for ((sum, a), b) in
-                        self.gradient.iter_mut().zip(pulled.col(stage)).zip(pulled.col(stage + 1))
-                    {
-                        *sum += a + b;
-                    }
-                }
+                pulled.iter().for_each(|pulled| add_scaled(self.gradient, 1.0, pulled));
             },
         );
         Ok(())

@@ -1,0 +1,135 @@
+//! Correcting a filter for the known error of its surrogate model.
+
+use std::sync::Arc;
+
+use opal_core::internal::{Columns, add_scaled, check};
+use opal_core::{Constraint, Error, Layout, Result, SurrogateError};
+
+use crate::{Belief, Context, Evidence, Family, Host, Wrapper};
+
+/// Adds a [`SurrogateError`] to each member's predicted readings before the gain is formed, and its
+/// variance to their noise. If the error of the whole state is known, it is added to the reported
+/// estimate too; the members that the surrogate advances stay as they are.
+pub struct Calibrated {
+    error: Arc<dyn SurrogateError>,
+    /// At the forecast's mean parameters.
+    variances: Vec<f64>,
+}
+
+impl Calibrated {
+    /// A correction by `error`.
+    pub fn new(error: Arc<dyn SurrogateError>) -> Self {
+        Self { variances: vec![0.0; error.sensors()], error }
+    }
+
+    /// Adds `error`, of `len` values, to the rows of `target` from `first` on. Each member takes that of
+    /// its own parameters; a square root's columns take central differences across them.
+    fn add(
+        &self,
+        belief: &Belief,
+        layout: &Layout,
+        (first, len): (usize, usize),
+        target: &mut Belief,
+        mut error: impl FnMut(&[f64], &mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let (count, mut joint, mut values) =
+            (self.error.parameters(), vec![0.0; layout.len()], Columns::zeros(len, 1));
+        let mut add_at = |column: usize, side: f64, share: f64, out: &mut [f64]| {
+            joint[..count].copy_from_slice(&belief.mean[..count]);
+            if side != 0.0 {
+                add_scaled(&mut joint[..count], side, belief.deviations.col(column));
+            }
+            layout.clamp(&mut joint);
+            layout.to_physical(&mut joint);
+            error(&joint[..count], values.data_mut())?;
+            check::finite("surrogate error", values.data())?;
+            add_scaled(&mut out[first..], share, values.data());
+            Ok(())
+        };
+        target.edited = true;
+        let sides: &[(f64, f64)] = if belief.family == Family::Gaussian {
+            &[(1.0, 0.5), (-1.0, -0.5)]
+        } else {
+            &[(1.0, 1.0)]
+        };
+        for column in 0..belief.deviations.cols() {
+            sides.iter().try_for_each(|&(side, share)| {
+                add_at(column, side, share, target.deviations.col_mut(column))
+            })?;
+        }
+        if belief.family == Family::Gaussian {
+            add_at(0, 0.0, 1.0, &mut target.mean)
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Wrapper for Calibrated {
+    fn name(&self) -> String {
+        "calibration".to_owned()
+    }
+
+    fn attach(&mut self, host: &Host<'_>) -> Result<()> {
+        let (layout, count) = (host.problem.prior().layout(), self.error.parameters());
+        check::size("sensors of the calibration", host.problem.sensors(), self.error.sensors())?;
+        check::indices("parameters of the calibration", &[count], layout.len() + 1)?;
+        if host.has::<Self>() {
+            return Err(Error::refused(self.name(), "the filter is calibrated already"));
+        }
+        if self.error.state_len() > 0 {
+            check::size("state of the calibration", layout.len() - count, self.error.state_len())?;
+            if layout.constraints().any(|(index, rule)| {
+                index >= count && matches!(rule, Constraint::Log | Constraint::Logit { .. })
+            }) {
+                return Err(Error::refused(
+                    self.name(),
+                    "its error cannot be added to a transformed state",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn edit_prediction(
+        &mut self,
+        forecast: &Belief,
+        prediction: &mut Belief,
+        context: &mut Context<'_>,
+    ) -> Result<()> {
+        let (time, len, mut mean) =
+            (context.observation().time(), self.variances.len(), forecast.mean.clone());
+        let mut spare = vec![0.0; len];
+        self.add(forecast, context.layout(), (0, len), prediction, |parameters, errors| {
+            self.error.at_sensors(time, parameters, errors, &mut spare)
+        })?;
+        context.layout().to_physical(&mut mean);
+        let parameters = &mean[..self.error.parameters()];
+        self.error.caution(parameters).into_iter().for_each(|warning| context.warn(warning));
+        self.error.at_sensors(time, parameters, &mut spare, &mut self.variances)
+    }
+
+    fn edit_evidence(
+        &mut self,
+        _: &Belief,
+        evidence: &mut Evidence,
+        _: &mut Context<'_>,
+    ) -> Result<()> {
+        for row in 0..evidence.readings() {
+            evidence.add_noise(row, row, self.variances[evidence.rows()[row].sensor]);
+        }
+        Ok(())
+    }
+
+    fn edit_report(&self, time: f64, estimate: &Belief, layout: &Layout) -> Result<Option<Belief>> {
+        if self.error.state_len() == 0 {
+            return Ok(None);
+        }
+        let (mut report, rows) =
+            (estimate.clone(), (self.error.parameters(), self.error.state_len()));
+        self.add(estimate, layout, rows, &mut report, |parameters, errors| {
+            self.error.in_state(time, parameters, errors)
+        })?;
+        Ok(Some(report))
+    }
+}

@@ -1,0 +1,20 @@
+//! Discrete empirical interpolation (Chaturantabut and Sorensen 2010).
+
+use opal_core::internal::{Columns, add_scaled};
+
+/// Picks an entry for each mode, and recombines the modes so that each is 1 at its own entry and 0 at
+/// the others'. A vector in their span is then their sum, weighted by its values at those entries.
+pub(crate) fn cardinal(modes: &mut Columns) -> Vec<usize> {
+    let count = modes.cols();
+    let pick = |index: usize| {
+        let mut own = modes.col(index).to_vec();
+        let entry =
+            (0..own.len()).max_by(|&a, &b| own[a].abs().total_cmp(&own[b].abs())).unwrap_or(0);
+        let peak = own[entry];
+        own.iter_mut().for_each(|value| *value /= peak);
+        modes.iter_mut().for_each(|other| add_scaled(other, -other[entry], &own));
+        modes.col_mut(index).copy_from_slice(&own);
+        entry
+    };
+    (0..count).map(pick).collect()
+}

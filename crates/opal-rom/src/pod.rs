@@ -1,0 +1,259 @@
+//! Proper orthogonal decomposition, a few snapshots at a time.
+
+use std::path::Path;
+
+use opal_core::faer::sparse::SparseColMat;
+use opal_core::faer::sparse::linalg::matmul::sparse_dense_matmul;
+use opal_core::faer::{Accum, MatRef, Par};
+use opal_core::internal::stored::Version;
+use opal_core::internal::{
+    Columns, Factoriser, add_product, add_scaled, check, dot, files, multiply,
+};
+use opal_core::{Error, Result};
+use serde::{Deserialize, Serialize};
+
+/// On the way, only what is this many times smaller than the tolerance is dropped.
+const CARE: f64 = 100.0;
+
+/// A snapshot's part below this share of its size is rounding.
+const ROUNDING: f64 = 1e-13;
+
+/// Finds the modes that hold most of some snapshots' energy, by an incremental singular value
+/// decomposition (Brand 2002). It keeps a few more modes than it will return, and no snapshots.
+///
+/// ```
+/// use opal_core::faer::mat;
+///
+/// let mut pod = opal_rom::Pod::euclidean(3).tolerance(0.1);
+/// pod.add(mat![[3.0, 4.0], [0.0, 0.1], [0.0, 0.0]].as_ref())?;
+/// assert_eq!(pod.finish()?.rank(), 1);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Pod {
+    inner_product: Option<SparseColMat<usize, f64>>,
+    tolerance: f64,
+    rank: Option<usize>,
+    modes: Columns,
+    /// The inner product's matrix times the modes.
+    duals: Columns,
+    values: Vec<f64>,
+    energy: f64,
+    discarded: f64,
+}
+
+/// Modes that are orthonormal in some inner product.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Basis {
+    format_version: Version<1>,
+    pub(crate) modes: Columns,
+    pub(crate) duals: Columns,
+    singular_values: Vec<f64>,
+    error: f64,
+    /// Tells the mesh, if the basis came from a [`Reduction`](crate::Reduction).
+    pub(crate) fingerprint: Option<f64>,
+}
+
+impl Pod {
+    /// In the inner product of a symmetric positive definite matrix, such as a space's mass or H1
+    /// matrix. The tolerance is 1e-4.
+    pub fn new(inner_product: SparseColMat<usize, f64>) -> Self {
+        let euclidean = Self::euclidean(inner_product.nrows());
+        Self { inner_product: Some(inner_product), ..euclidean }
+    }
+
+    /// In the plain dot product of `len` values.
+    pub fn euclidean(len: usize) -> Self {
+        let none = Columns::zeros(len, 0);
+        Self {
+            inner_product: None,
+            tolerance: 1e-4,
+            rank: None,
+            modes: none.clone(),
+            duals: none,
+            values: Vec::new(),
+            energy: 0.0,
+            discarded: 0.0,
+        }
+    }
+
+    /// Keeps the fewest modes for which the root of the discarded share of the energy is at most this.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, rank: None, ..self }
+    }
+
+    /// Keeps so many modes, or as many as the snapshots have.
+    pub fn rank(self, rank: usize) -> Self {
+        Self { tolerance: 0.0, rank: Some(rank), ..self }
+    }
+
+    fn weigh(&self, vectors: &Columns) -> Columns {
+        let mut duals = vectors.clone();
+        if let Some(matrix) = &self.inner_product {
+            sparse_dense_matmul(
+                duals.view_mut(),
+                Accum::Replace,
+                matrix.as_ref(),
+                vectors.view(),
+                1.0,
+                Par::Seq,
+            );
+        }
+        duals
+    }
+
+    /// Takes in snapshots, one in each column.
+    pub fn add(&mut self, snapshots: MatRef<'_, f64>) -> Result<()> {
+        check::share("tolerance", self.tolerance)?;
+        check::size("rows of the snapshots", self.modes.rows(), snapshots.nrows())?;
+        check::size(
+            "columns of the inner product",
+            snapshots.nrows(),
+            self.inner_product.as_ref().map_or(snapshots.nrows(), |matrix| matrix.ncols()),
+        )?;
+        check::finite_matrix("snapshots", snapshots)?;
+        if snapshots.nrows() == 0 {
+            return Ok(());
+        }
+        let (old, count, mut rests) =
+            (self.values.len(), snapshots.ncols(), Columns::from_view(snapshots));
+        // The old modes' weights and the snapshots, in the old modes and in any new ones.
+        let mut small = Columns::zeros(old + count, old + count);
+        self.values.iter().enumerate().for_each(|(mode, value)| small[(mode, mode)] = *value);
+        let mut shares = small.view_mut().submatrix_mut(0, old, old, count);
+        multiply(shares.as_mut(), self.duals.view().transpose(), snapshots);
+        add_product(rests.view_mut(), -1.0, self.modes.view(), shares.as_ref());
+
+        let least = (self.tolerance / CARE).max(ROUNDING).powi(2);
+        for (index, rest) in rests.iter().enumerate() {
+            let (mut rest, shares) =
+                (Columns::collect("snapshot", [rest])?, small.col_mut(old + index));
+            self.remove_modes(old, &mut rest, shares);
+            let mut dual = self.weigh(&rest);
+            let mut square = dot(rest.data(), dual.data());
+            let energy = square + dot(shares, shares);
+            check::that(
+                "energy of a snapshot",
+                energy,
+                "finite and at least 0: is the inner product positive?",
+                energy.is_finite() && square >= -ROUNDING * energy,
+            )?;
+            if square > least * energy {
+                // What rounding left of the old modes would grow with the normalisation.
+                self.remove_modes(0, &mut rest, shares);
+                dual = self.weigh(&rest);
+                square = dot(rest.data(), dual.data());
+            }
+            self.energy += energy;
+            if square > least * energy {
+                shares[self.modes.cols()] = square.sqrt();
+                self.modes.append(square.sqrt().recip(), &rest);
+                self.duals.append(square.sqrt().recip(), &dual);
+            } else {
+                self.discarded += square.max(0.0);
+            }
+        }
+        self.rotate(small.view().subrows(0, self.modes.cols()), least)
+    }
+
+    fn remove_modes(&self, first: usize, rest: &mut Columns, shares: &mut [f64]) {
+        for ((mode, dual), total) in
+            self.modes.iter().zip(self.duals.iter()).zip(shares).skip(first)
+        {
+            let share = dot(dual, rest.data());
+            add_scaled(rest.data_mut(), -share, mode);
+            *total += share;
+        }
+    }
+
+    /// Turns the modes into the left singular vectors of all that was seen, and drops the faintest.
+    fn rotate(&mut self, small: MatRef<'_, f64>, least: f64) -> Result<()> {
+        if small.nrows() == 0 {
+            return Ok(());
+        }
+        let mut rotation = Columns::default();
+        Factoriser::default().left_singular(small, &mut self.values, &mut rotation)?;
+        let most = self.rank.map_or(usize::MAX, |rank| rank.saturating_mul(2).saturating_add(30));
+        let kept = self
+            .values
+            .iter()
+            .take(most)
+            .take_while(|&value| value * value > 0.01 * least * self.energy)
+            .count();
+        self.discarded += self.values.drain(kept..).map(|value| value * value).sum::<f64>();
+        for vectors in [&mut self.modes, &mut self.duals] {
+            let old = std::mem::replace(vectors, Columns::zeros(vectors.rows(), kept));
+            multiply(vectors.view_mut(), old.view(), rotation.view().subcols(0, kept));
+        }
+        Ok(())
+    }
+
+    /// The basis. It has no modes if every snapshot was zero.
+    pub fn finish(mut self) -> Result<Basis> {
+        check::at_least("rank", self.rank.unwrap_or(1), 1)?;
+        let allowed = self.tolerance * self.tolerance * self.energy;
+        while let Some(&last) = self.values.last().filter(|&last| {
+            self.rank
+                .map_or(self.discarded + last * last <= allowed, |rank| self.values.len() > rank)
+        }) {
+            self.discarded += last * last;
+            self.values.pop();
+        }
+        [&mut self.modes, &mut self.duals]
+            .into_iter()
+            .for_each(|vectors| vectors.reshape(vectors.rows(), self.values.len()));
+        let error = if self.energy > 0.0 { (self.discarded / self.energy).sqrt() } else { 0.0 };
+        Ok(Basis {
+            format_version: Version,
+            modes: self.modes,
+            duals: self.duals,
+            singular_values: self.values,
+            error,
+            fingerprint: None,
+        })
+    }
+}
+
+impl Basis {
+    /// The number of modes.
+    pub fn rank(&self) -> usize {
+        self.modes.cols()
+    }
+
+    /// The modes, one in each column, the strongest first.
+    pub fn modes(&self) -> MatRef<'_, f64> {
+        self.modes.view()
+    }
+
+    /// The root of the snapshots' energy in each mode.
+    pub fn singular_values(&self) -> &[f64] {
+        &self.singular_values
+    }
+
+    /// The root of the share of the snapshots' energy that the modes miss.
+    pub fn error(&self) -> f64 {
+        self.error
+    }
+
+    /// Writes the basis as versioned JSON.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        files::save(path.as_ref(), self)
+    }
+
+    /// Reads a basis from [`Self::save`].
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let basis: Self = files::load(path.as_ref(), "basis")?;
+        basis.validate().map_err(|cause| Error::invalid(path.as_ref().display(), cause))?;
+        Ok(basis)
+    }
+
+    pub(crate) fn with_fingerprint(self, fingerprint: f64) -> Self {
+        Self { fingerprint: Some(fingerprint), ..self }
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        check::size("rows of the basis's duals", self.modes.rows(), self.duals.rows())?;
+        check::size("columns of the basis's duals", self.rank(), self.duals.cols())?;
+        check::size("singular values", self.rank(), self.singular_values.len())
+    }
+}

@@ -1,0 +1,162 @@
+//! The reduced model.
+
+mod model;
+mod step;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use opal_core::internal::stored::Version;
+use opal_core::internal::{Columns, add_scaled, check, dot, files, vectorised};
+use opal_core::{Error, Linear, Model, Result, Span};
+use serde::{Deserialize, Serialize};
+
+use crate::evolution::check_mesh;
+use crate::ranges::Ranges;
+use crate::{Basis, Evolution};
+pub(crate) use step::Operators;
+
+#[derive(Serialize, Deserialize)]
+struct Parts {
+    format_version: Version<1>,
+    basis: Basis,
+    operators: Operators,
+    ranges: Ranges,
+}
+
+/// A surrogate for the full model of an [`Evolution`], made by [`Reduction::project`](crate::Reduction::project).
+///
+/// It is a [`Model`] of the same joint vector: it projects the nodal values on its modes, steps, and
+/// expands them again. [`Self::in_coordinates`] spares both, so that nothing grows with the mesh.
+/// Methods warn when its parameters leave the range it was trained on. Clones share their data.
+#[derive(Clone)]
+pub struct Reduced {
+    problem: Arc<dyn Evolution>,
+    parts: Arc<Parts>,
+    nodal: bool,
+}
+
+impl Reduced {
+    pub(crate) fn new(
+        problem: Arc<dyn Evolution>,
+        basis: Basis,
+        operators: Operators,
+        ranges: Ranges,
+    ) -> Result<Self> {
+        let mut parts = Parts { format_version: Version, basis, operators, ranges };
+        parts.basis.validate()?;
+        check_mesh(&*problem, "reduced model", parts.basis.modes.rows(), parts.basis.fingerprint)?;
+        check::at_least("number of modes", parts.basis.rank(), 1)?;
+        check::size("parameters", problem.parameters(), parts.ranges.0.len())?;
+        parts.operators.validate(&*problem, parts.basis.rank())?;
+        // The modes' weights come from the free nodes alone.
+        parts
+            .basis
+            .duals
+            .iter_mut()
+            .for_each(|dual| problem.fixed_nodes().iter().for_each(|&node| dual[node] = 0.0));
+        Ok(Self { problem, parts: Arc::new(parts), nodal: true })
+    }
+
+    /// The number of modes.
+    pub fn rank(&self) -> usize {
+        self.parts.basis.rank()
+    }
+
+    /// How many values of a term each step asks the problem for.
+    pub fn interpolated(&self, term: crate::Term) -> usize {
+        self.parts.operators.places[term as usize].len()
+    }
+
+    /// The number of reduced coordinates: one for each mode, and for each interpolated given value.
+    pub fn coordinates(&self) -> usize {
+        self.parts.operators.mass.cols()
+    }
+
+    /// The same model, of the parameters and the reduced coordinates.
+    pub fn in_coordinates(&self) -> Self {
+        Self { nodal: false, ..self.clone() }
+    }
+
+    /// The parameters and reduced coordinates of a full joint vector.
+    pub fn reduce(&self, joint: &[f64]) -> Result<Vec<f64>> {
+        let (count, mut coordinates) = (self.problem.parameters(), Vec::new());
+        check::size("joint vector", count + self.problem.nodes(), joint.len())?;
+        self.write_coordinates(&joint[count..], &mut coordinates);
+        Ok([&joint[..count], &coordinates].concat())
+    }
+
+    /// The full joint vector of parameters and reduced coordinates.
+    pub fn expand(&self, reduced: &[f64]) -> Result<Vec<f64>> {
+        let count = self.problem.parameters();
+        check::size("reduced vector", count + self.coordinates(), reduced.len())?;
+        let mut joint = [&reduced[..count], &vec![0.0; self.problem.nodes()]].concat();
+        self.write_nodal(&reduced[count..], &mut joint[count..]);
+        Ok(joint)
+    }
+
+    /// The sensors of a full model, for [`Self::in_coordinates`]. They must not change with time, nor
+    /// have a known input.
+    pub fn reduce_sensors(&self, sensors: &Linear) -> Result<Linear> {
+        let len = self.problem.parameters() + self.coordinates();
+        let column = |index: usize| {
+            sensors.call(
+                Span::at(0.0),
+                &self
+                    .expand(&(0..len).map(|place| f64::from(place == index)).collect::<Vec<_>>())?,
+            )
+        };
+        Linear::from_matrix(
+            Columns::collect("sensors", (0..len).map(column).collect::<Result<Vec<_>>>()?)?.view(),
+        )
+    }
+
+    /// Writes the model as versioned JSON, without the problem that it asks for its terms.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        files::save(path.as_ref(), &*self.parts)
+    }
+
+    /// Reads a model from [`Self::save`], for the same `problem`.
+    pub fn load(path: impl AsRef<Path>, problem: impl Evolution + 'static) -> Result<Self> {
+        let Parts { basis, operators, ranges, .. } = files::load(path.as_ref(), "reduced model")?;
+        Self::new(Arc::new(problem), basis, operators, ranges)
+            .map_err(|cause| Error::invalid(path.as_ref().display(), cause))
+    }
+
+    fn write_coordinates(&self, state: &[f64], coordinates: &mut Vec<f64>) {
+        coordinates.clear();
+        vectorised(
+            #[inline(always)]
+            || {
+                for dual in self.parts.basis.duals.iter() {
+                    coordinates.push(dot(dual, state));
+                }
+            },
+        );
+        coordinates.extend(
+            self.parts.operators.places[2]
+                .iter()
+                .map(|&place| state[self.problem.fixed_nodes()[place]]),
+        );
+    }
+
+    fn write_nodal(&self, coordinates: &[f64], state: &mut [f64]) {
+        state.fill(0.0);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (mode, &weight) in self.parts.basis.modes.iter().zip(coordinates) {
+                    add_scaled(state, weight, mode);
+                }
+            },
+        );
+        for (shape, weight) in self.parts.operators.lifting.iter().zip(&coordinates[self.rank()..])
+        {
+            self.problem
+                .fixed_nodes()
+                .iter()
+                .zip(shape)
+                .for_each(|(&node, value)| state[node] += weight * value);
+        }
+    }
+}

@@ -1,0 +1,186 @@
+//! The theta method in reduced coordinates. Nothing here grows with the mesh.
+//!
+//! The coordinates `c` are the modes' weights, then the interpolated given values. A step solves the
+//! rows `(M + θ Δt K') c' = (M - (1 - θ) Δt K) c + Δt F` for the weights.
+
+use opal_core::faer::MatMut;
+use opal_core::faer::linalg::solvers::{PartialPivLu, Solve};
+use opal_core::internal::{Columns, add_product, add_scaled, check};
+use opal_core::{Result, Span};
+use serde::{Deserialize, Serialize};
+
+use crate::evolution::TERMS;
+use crate::{Evolution, Term};
+
+/// The projected equations, with a row for each mode and a column for each coordinate.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Operators {
+    pub mass: Columns,
+    /// One matrix, one column and one shape of the fixed nodes for each place of the three terms.
+    pub stiffness: Vec<Columns>,
+    pub load: Columns,
+    pub lifting: Columns,
+    pub places: [Vec<usize>; 3],
+}
+
+/// A step's matrices, for the derivative that may follow.
+pub(super) struct Step {
+    explicit: Columns,
+    implicit: Columns,
+    factor: PartialPivLu<f64>,
+}
+
+impl Operators {
+    pub fn validate(&self, problem: &dyn Evolution, rank: usize) -> Result<()> {
+        TERMS.into_iter().zip(&self.places).try_for_each(|(term, places)| {
+            check::indices("interpolated place", places, problem.term_len(term))
+        })?;
+        let [stiffness, load, fixed] = self.places.each_ref().map(Vec::len);
+        check::size("stiffness terms", stiffness, self.stiffness.len())?;
+        let squares =
+            self.stiffness.iter().chain([&self.mass]).map(|matrix| (matrix, (rank, rank + fixed)));
+        squares
+            .chain([
+                (&self.load, (rank, load)),
+                (&self.lifting, (problem.fixed_nodes().len(), fixed)),
+            ])
+            .try_for_each(|(matrix, (rows, cols))| {
+                check::size("rows of a reduced matrix", rows, matrix.rows()).and(check::size(
+                    "columns of a reduced matrix",
+                    cols,
+                    matrix.cols(),
+                ))
+            })
+    }
+
+    fn values(
+        &self,
+        problem: &dyn Evolution,
+        term: Term,
+        time: f64,
+        parameters: &[f64],
+    ) -> Result<Vec<f64>> {
+        let value = |&place: &usize| {
+            let mut value = [0.0];
+            problem.term_values(term, time, parameters, place, &mut value).map(|()| value[0])
+        };
+        self.places[term as usize].iter().map(value).collect()
+    }
+
+    /// A column of derivatives by the parameters for each place.
+    fn slopes(
+        &self,
+        problem: &dyn Evolution,
+        term: Term,
+        time: f64,
+        parameters: &[f64],
+    ) -> Result<Columns> {
+        let mut slopes = Columns::zeros(parameters.len(), self.places[term as usize].len());
+        slopes.iter_mut().zip(&self.places[term as usize]).try_for_each(|(slopes, &place)| {
+            problem.term_slopes(term, time, parameters, place, slopes)
+        })?;
+        Ok(slopes)
+    }
+
+    /// The start and the end of a span, each with its weight.
+    fn ends(problem: &dyn Evolution, span: Span) -> [(f64, f64); 2] {
+        [
+            (span.start, (1.0 - problem.theta()) * span.duration()),
+            (span.end, problem.theta() * span.duration()),
+        ]
+    }
+
+    pub(super) fn step(
+        &self,
+        problem: &dyn Evolution,
+        span: Span,
+        parameters: &[f64],
+        before: &[f64],
+        after: &mut [f64],
+    ) -> Result<Step> {
+        check::forward(span)?;
+        let (rank, mut matrices) = (self.mass.rows(), [self.mass.clone(), self.mass.clone()]);
+        let (weights, given) = after.split_at_mut(rank);
+        weights.fill(0.0);
+        for (((time, weight), matrix), sign) in Self::ends(problem, span)
+            .into_iter()
+            .zip(&mut matrices)
+            .zip([-1.0, 1.0])
+            .filter(|end| end.0.0.1 > 0.0)
+        {
+            for (part, value) in self.stiffness.iter().zip(self.values(
+                problem,
+                Term::Stiffness,
+                time,
+                parameters,
+            )?) {
+                add_scaled(matrix.data_mut(), sign * weight * value, part.data());
+            }
+            self.load
+                .iter()
+                .zip(self.values(problem, Term::Load, time, parameters)?)
+                .for_each(|(part, value)| add_scaled(weights, weight * value, part));
+        }
+        let [explicit, implicit] = matrices;
+        given.copy_from_slice(&self.values(problem, Term::Dirichlet, span.end, parameters)?);
+        explicit.iter().zip(before).for_each(|(column, &value)| add_scaled(weights, value, column));
+        implicit
+            .iter()
+            .skip(rank)
+            .zip(&*given)
+            .for_each(|(column, value)| add_scaled(weights, -value, column));
+        let factor = implicit.view().subcols(0, rank).partial_piv_lu();
+        factor.solve_in_place(MatMut::from_column_major_slice_mut(weights, rank, 1));
+        Ok(Step { explicit, implicit, factor })
+    }
+
+    /// The derivative of the new coordinates by the parameters and the old ones.
+    pub(super) fn jacobian(
+        &self,
+        problem: &dyn Evolution,
+        span: Span,
+        parameters: &[f64],
+        before: &[f64],
+    ) -> Result<Columns> {
+        let (rank, count, len, mut after) =
+            (self.mass.rows(), parameters.len(), before.len(), before.to_vec());
+        let Step { explicit, implicit, factor } =
+            self.step(problem, span, parameters, before, &mut after)?;
+        let (mut jacobian, given) = (
+            Columns::zeros(len, count + len),
+            self.slopes(problem, Term::Dirichlet, span.end, parameters)?,
+        );
+        let (mut top, bottom) = jacobian.view_mut().split_at_row_mut(rank);
+        bottom.subcols_mut(0, count).copy_from(given.view().transpose());
+        let (mut by_parameters, mut by_coordinates) = top.as_mut().split_at_col_mut(count);
+        by_coordinates.copy_from(explicit.view());
+        add_product(
+            by_parameters.as_mut(),
+            -1.0,
+            implicit.view().subcols(rank, len - rank),
+            given.view().transpose(),
+        );
+        for ((time, weight), state) in
+            Self::ends(problem, span).into_iter().zip([before, &after]).filter(|end| end.0.1 > 0.0)
+        {
+            let mut flows = Columns::zeros(rank, self.stiffness.len());
+            for (flow, part) in flows.iter_mut().zip(&self.stiffness) {
+                part.iter().zip(state).for_each(|(column, &value)| add_scaled(flow, value, column));
+            }
+            add_product(
+                by_parameters.as_mut(),
+                -weight,
+                flows.view(),
+                self.slopes(problem, Term::Stiffness, time, parameters)?.view().transpose(),
+            );
+            add_product(
+                by_parameters.as_mut(),
+                weight,
+                self.load.view(),
+                self.slopes(problem, Term::Load, time, parameters)?.view().transpose(),
+            );
+        }
+        factor.solve_in_place(top);
+        Ok(jacobian)
+    }
+}
