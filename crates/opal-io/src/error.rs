@@ -21,6 +21,17 @@ pub enum Error {
         /// What the system reported.
         cause: std::io::Error,
     },
+    /// A cell is not a date, or could be two.
+    #[error("{at}: {cell:?} {reason}")]
+    #[non_exhaustive]
+    Date {
+        /// The cell's place.
+        at: Location,
+        /// Its text.
+        cell: String,
+        /// What is wrong with it.
+        reason: &'static str,
+    },
     /// The bytes are not text in a known encoding.
     #[error("{at}: {reason}; save the table as CSV in UTF-8")]
     #[non_exhaustive]

@@ -1,4 +1,4 @@
-//! Tables of measurements, read as people save them.
+//! Tables of measurements, read as people save them; NumPy arrays; and checkpoints of runs.
 //!
 //! ```
 //! use opal_io::Table;
@@ -14,11 +14,14 @@
 //! [`Error`] names the cause and the setting of [`TableOptions`] that decides it.
 
 mod cells;
+mod checkpoint;
 mod column;
+mod date;
 mod encoding;
 mod error;
 mod header;
 mod missing;
+mod npy;
 mod number;
 mod options;
 mod records;
@@ -27,7 +30,10 @@ mod separator;
 mod series;
 mod table;
 
+pub use checkpoint::Checkpoint;
+pub use date::Date;
 pub use error::{Error, Location, Result};
+pub use npy::{read_npy, write_npy};
 pub use number::DecimalMark;
 pub use options::TableOptions;
 pub use series::TimeSeries;

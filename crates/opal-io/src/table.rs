@@ -7,7 +7,7 @@ use crate::cells::Cells;
 use crate::column::NumberReader;
 use crate::error::excerpt;
 use crate::records::is_padding;
-use crate::{Error, Location, Result, TableOptions, TimeSeries};
+use crate::{Date, Error, Location, Result, TableOptions, TimeSeries};
 
 /// Named columns of cells, read from delimited text.
 ///
@@ -111,6 +111,45 @@ impl Table {
         }
         let columns: Result<Vec<_>> = columns.iter().map(|name| self.column(name)).collect();
         Ok(TimeSeries::sorted(&times, &columns?))
+    }
+
+    /// A column of dates, in any spelling that [`Date::parse`] takes. Whether the day or the month
+    /// comes first is decided for the whole column: by `day_first`, or else by the dates themselves.
+    pub fn dates(&self, name: &str, day_first: Option<bool>) -> Result<Vec<Date>> {
+        let (column, cells) = (self.position(name)?, self.text(name)?);
+        let read = |day_first| {
+            cells
+                .iter()
+                .enumerate()
+                .map(|(row, cell)| Date::parse(cell, Some(day_first)).ok_or(row))
+                .collect::<std::result::Result<Vec<_>, _>>()
+        };
+        let fault = |row: usize, reason| Error::Date {
+            at: self.locate(row, column),
+            cell: excerpt(cells[row]),
+            reason,
+        };
+        match day_first
+            .map_or_else(|| (read(true), read(false)), |day_first| (read(day_first), Err(0)))
+        {
+            (Ok(first), Ok(second)) => match first.iter().zip(second).position(|(a, b)| *a != b) {
+                Some(row) => Err(fault(
+                    row,
+                    "is ambiguous: the day or the month may come first; set `day_first` to true or false",
+                )),
+                None => Ok(first),
+            },
+            (Ok(dates), _) | (_, Ok(dates)) => Ok(dates),
+            (Err(first), Err(second)) => Err(fault(
+                first.max(second),
+                "is not a date like the others; write it as 1958-03-29, with a year of four digits",
+            )),
+        }
+    }
+
+    /// Where a cell is, for a message about its value. Panics if there is no such row.
+    pub fn place(&self, row: usize, name: &str) -> Result<Location> {
+        Ok(self.locate(row, self.position(name)?))
     }
 
     fn numbers_at(&self, column: usize) -> Result<Vec<f64>> {

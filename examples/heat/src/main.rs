@@ -11,6 +11,8 @@ use std::time::Instant;
 use example_support::{Options, Outcome, Parser, Report};
 use opal_core::Phase::{All, Assimilation, WarmUp};
 use opal_core::diagnostics::Skill;
+use opal_core::faer::linalg::matmul::matmul;
+use opal_core::faer::{Accum, Mat, Par};
 use opal_core::{
     Covariance, Law, Linear, Model, Problem, Result, Simulation, Stencil, SurrogateError,
     build_observations,
@@ -124,6 +126,9 @@ fn experiment(&Arguments { tolerance, cells, ref options }: &Arguments) -> Outco
     drop((progress, exact, cheap));
     println!("{} nodes, {} sensors, {} modes\n", cold.len(), sensors.output_len(), basis.rank());
 
+    // faer reserves a large buffer at a thread's first product, and hardly touches it. It is no run's.
+    let zeros = || Mat::<f64>::zeros(64, 64);
+    rayon::broadcast(|_| matmul(zeros(), Accum::Replace, zeros(), zeros(), 1.0, Par::Seq));
     let mut runs = Vec::new();
     for (name, model, error, offline) in [
         ("fe", full, None, 0.0),

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use opal_core::internal::short;
 use opal_core::{Cycle, History, Method, Observation, Results};
 use opal_plot::Figure;
 use serde_json::{Map, json};
@@ -51,17 +52,6 @@ impl Run {
             .chain(scores)
             .chain([("seconds", short(self.seconds, 2))])
             .collect()
-    }
-}
-
-/// A number to so many significant digits.
-fn short(value: f64, digits: usize) -> String {
-    match value.abs().log10().floor() {
-        _ if value == 0.0 => "0".to_owned(),
-        power if (-4.0..6.0).contains(&power) => {
-            format!("{value:.*}", (digits as f64 - 1.0 - power).max(0.0) as usize)
-        }
-        _ => format!("{value:.*e}", digits - 1),
     }
 }
 

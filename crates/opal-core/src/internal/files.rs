@@ -9,6 +9,9 @@ use serde::de::DeserializeOwned;
 
 use crate::{Error, Result};
 
+/// How the name of a file begins until it is whole.
+pub const UNFINISHED: &str = ".opal-unfinished-";
+
 /// Has `write` fill a new file, which then takes the place of any at `path`.
 pub fn replace(
     path: &Path,
@@ -19,7 +22,7 @@ pub fn replace(
             path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
         // Made as any new file is, so that it gets the usual permissions.
         let file = tempfile::Builder::new()
-            .prefix(".opal-")
+            .prefix(UNFINISHED)
             .make_in(folder, |name| File::create_new(name))?;
         let mut out = BufWriter::new(file.as_file());
         write(&mut out)?;

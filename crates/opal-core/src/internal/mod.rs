@@ -4,6 +4,7 @@
 pub mod check;
 mod checkpoints;
 mod columns;
+mod digits;
 mod factor;
 #[cfg(feature = "files")]
 pub mod files;
@@ -18,6 +19,7 @@ pub use crate::law::{gather_turns, nearest_turn};
 pub use crate::time::whole_steps;
 pub use checkpoints::{Checkpoints, Reversible};
 pub use columns::Columns;
+pub use digits::short;
 pub use factor::Factoriser;
 pub use packed::{Unpacker, pack};
 pub use product::{LogProduct, add_product, add_scaled, dot, gram, multiply, multiply_packed};

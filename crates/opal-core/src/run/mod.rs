@@ -83,24 +83,30 @@ pub trait Method {
     }
 }
 
-impl<M: Method + ?Sized> Method for Box<M> {
-    fn problem(&self) -> &Problem {
-        (**self).problem()
-    }
+macro_rules! forward_method {
+    ($($pointer:ty),*) => {$(
+        impl<M: Method + ?Sized> Method for $pointer {
+            fn problem(&self) -> &Problem {
+                (**self).problem()
+            }
 
-    fn time(&self) -> f64 {
-        (**self).time()
-    }
+            fn time(&self) -> f64 {
+                (**self).time()
+            }
 
-    fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize> {
-        (**self).advance(remaining, observer)
-    }
+            fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize> {
+                (**self).advance(remaining, observer)
+            }
 
-    fn snapshot(&self) -> Snapshot {
-        (**self).snapshot()
-    }
+            fn snapshot(&self) -> Snapshot {
+                (**self).snapshot()
+            }
 
-    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
-        (**self).restore(snapshot)
-    }
+            fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+                (**self).restore(snapshot)
+            }
+        }
+    )*};
 }
+
+forward_method!(&mut M, Box<M>);

@@ -79,6 +79,12 @@ impl Results {
         self.log_likelihood
     }
 
+    /// The same record with these warnings, as when it is rebuilt from a checkpoint.
+    #[doc(hidden)]
+    pub fn with_warnings(self, warnings: Vec<Notice>) -> Self {
+        Self { warnings, ..self }
+    }
+
     /// What went amiss, one notice for each kind of trouble.
     pub fn warnings(&self) -> &[Notice] {
         &self.warnings

@@ -12,7 +12,7 @@ use super::{Mesh, distance, sides, signed_area};
 use crate::Point;
 
 /// How fast elements grow with the distance from the obstacle.
-const GROWTH: f64 = 0.3;
+const GROWTH: f64 = 0.23;
 
 const MOST_VERTICES: usize = 2_000_000;
 

@@ -127,7 +127,7 @@ impl Kriging {
             true => variogram.at(distance(sites.col(row), sites.col(col))) / variogram.total(),
             false => f64::from(row != col),
         });
-        let inverse = system.full_piv_lu().inverse();
+        let inverse = system.partial_piv_lu().inverse();
         if !inverse.is_all_finite()
             || (&system * &inverse - Mat::<f64>::identity(count + 1, count + 1)).norm_max() > 1e-5
         {

@@ -1,0 +1,107 @@
+//! The `[observations.sensors]` table.
+
+use opal_core::{Covariance, Observation, Result};
+
+use super::data::Data;
+use super::formula;
+use super::node::Node;
+use super::variables::read_covariance;
+use crate::expression::{Names, Step, Unary};
+
+pub struct Sensor {
+    pub name: String,
+    pub formula: Vec<Step>,
+    /// Whether the logarithms of the readings are what is assimilated.
+    pub logarithmic: bool,
+    pub period: Option<f64>,
+    /// As given, or else those of the one state variable that it reads.
+    pub coordinates: Option<Vec<f64>>,
+    /// The readings as written, in order of time.
+    pub values: Vec<f64>,
+    std: f64,
+}
+
+impl Sensor {
+    /// `places` has the coordinates of each state variable.
+    pub fn read(
+        node: &Node,
+        names: &Names,
+        data: &Data,
+        places: &[Option<&Vec<f64>>],
+        correlated: bool,
+    ) -> Result<Self> {
+        node.only(&["measures", "std", "log_std", "period", "coordinates"])?;
+        if correlated {
+            node.without(
+                &["std", "log_std"],
+                "the full covariance of the sensors takes its place",
+            )?;
+        }
+        let (mut formula, values, logarithmic) = (
+            formula(node.need("measures")?, names)?,
+            node.blame(data.column(&node.key))?,
+            node.get("log_std").is_some(),
+        );
+        let own =
+            if let [Step::State(index)] = formula[..] { places[index].cloned() } else { None };
+        if logarithmic {
+            node.without(&["std", "period"], "it does not go with `log_std`")?;
+            formula.push(Step::Unary(Unary::Ln));
+            if let Some(index) = values.iter().position(|&value| value <= 0.0) {
+                return Err(data.fault(
+                    index,
+                    Some(&node.key),
+                    format!(
+                        "{} has no logarithm; leave it empty, or give the sensor a `std`",
+                        values[index]
+                    ),
+                ));
+            }
+        }
+        Ok(Self {
+            name: node.key.clone(),
+            std: if correlated {
+                0.0
+            } else {
+                node.need(if logarithmic { "log_std" } else { "std" })?.deviation()?
+            },
+            period: node.maybe("period", Node::positive)?,
+            coordinates: node.maybe("coordinates", |node| node.each(Node::number))?.or(own),
+            formula,
+            logarithmic,
+            values,
+        })
+    }
+}
+
+pub fn observations(
+    sensors: &[Sensor],
+    times: &[f64],
+    covariance: Option<&Node>,
+) -> Result<Vec<Observation>> {
+    let noise = covariance.map_or_else(
+        || Covariance::from_std(sensors.iter().map(|sensor| sensor.std).collect::<Vec<_>>()),
+        read_covariance,
+    )?;
+    if let Some(node) = covariance.filter(|_| noise.len() != sensors.len()) {
+        return Err(node.fault(format!(
+            "it has {} rows, but there are {} sensors",
+            noise.len(),
+            sensors.len()
+        )));
+    }
+    let row =
+        |index: usize| {
+            sensors
+                .iter()
+                .map(|sensor| {
+                    if sensor.logarithmic {
+                        sensor.values[index].ln()
+                    } else {
+                        sensor.values[index]
+                    }
+                })
+                .collect::<Vec<_>>()
+        };
+    Observation::series(times, (0..times.len()).map(row), &noise)
+}

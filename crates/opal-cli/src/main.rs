@@ -1,0 +1,73 @@
+//! The `opal` command.
+
+mod analyse;
+mod experiment;
+mod expression;
+mod init;
+mod run;
+mod simulator;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use opal_core::{Error, Result};
+
+/// Estimates a system's hidden state and parameters from a model and noisy measurements.
+#[derive(Parser)]
+#[command(
+    name = "opal",
+    version,
+    after_help = "\
+Examples:
+  opal init lynx-hare pelts
+  opal run pelts/experiment.toml
+  opal analyse --ensemble forecast.npy --observations obs.csv --method etkf --out analysis.npy
+
+The exit status is 0 on success, 2 for bad input and 1 for a failed run."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Writes a working experiment and its data, to start from
+    Init(init::Arguments),
+    /// Runs an experiment, and writes its estimates and a report
+    Run(run::Arguments),
+    /// Makes one ensemble analysis, from file to file
+    Analyse(analyse::Arguments),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Init(arguments) => init::init(&arguments),
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Analyse(arguments) => analyse::analyse(&arguments),
+    };
+    match outcome {
+        Ok(text) => {
+            // The files are written, so a reader that has gone away is no failure.
+            std::io::Write::write_all(&mut std::io::stdout(), text.as_bytes()).ok();
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::from(if matches!(error, Error::Failed { .. }) { 1 } else { 2 })
+        }
+    }
+}
+
+fn use_threads(threads: Option<u16>) -> Result<()> {
+    // Opal shares out its own work, in pieces that do not depend on the number of threads.
+    opal_core::faer::set_global_parallelism(opal_core::faer::Par::Seq);
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.map_or(0, usize::from))
+        .build_global()
+        .map_err(Error::failed)
+}
+
+fn bad_table(cause: opal_io::Error) -> Error {
+    Error::invalid("table", cause)
+}

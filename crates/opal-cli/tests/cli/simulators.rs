@@ -1,0 +1,82 @@
+use fixtures::assert_close;
+
+use crate::{Folder, number};
+
+/// The template's experiment with another `[model]`.
+fn with_model(folder: &Folder, model: &str) {
+    let text = folder.read("experiment.toml");
+    let (start, end) = (
+        text.find("[model]").expect("a model"),
+        text.find("[observations]").expect("observations"),
+    );
+    folder
+        .write("experiment.toml", format!("{}[model]\n{model}\n{}", &text[..start], &text[end..]));
+}
+
+#[test]
+fn another_process_gives_the_built_in_equations_estimates() {
+    let folder = Folder::from_template("simulator");
+    assert!((number(&folder.summary(), "/parameters/rho/mean") - 28.0).abs() < 0.3);
+    let estimates = || {
+        ["x_mean", "y_std", "rho_mean"]
+            .map(|name| folder.column("results/estimates.csv", name))
+            .concat()
+    };
+    let outside = estimates();
+    with_model(
+        &folder,
+        "kind = 'ode'\nequations = { x = 'sigma * (y - x)', y = 'x * (rho - z) - y', z = 'x * y - beta * z' }",
+    );
+    folder.summary();
+    assert_close(estimates(), outside, 1e-6);
+}
+
+#[test]
+fn a_crash_or_a_hang_is_a_failed_member_and_leaves_no_process() {
+    let folder = Folder::from_template("simulator");
+    folder.write("readings.csv", "time,x,z\n1,1,25\n");
+    // The first member to take the lock hangs, with a child that would leave a mark a second later.
+    let (lock, mark) = (folder.path("lock"), folder.path("mark"));
+    folder.write("model.sh", format!("if mkdir {lock:?}; then (sleep 2; touch {mark:?}) & echo stuck >&2; wait; fi; cp input.txt output.txt"));
+    with_model(&folder, "kind = 'command'\ncommand = ['sh', 'model.sh']\ntimeout = 1");
+    let warnings = folder.summary()["warnings"].to_string();
+    assert!(
+        ["1 of the members", "timeout", "stuck"].iter().all(|words| warnings.contains(words)),
+        "{warnings}"
+    );
+    std::thread::sleep(std::time::Duration::from_millis(1500));
+    assert!(!mark.exists());
+
+    folder.write("model.sh", "echo out of fuel >&2; exit 3");
+    folder.fail("run experiment.toml", 1, &["at time 1", "status: 3", "out of fuel"]);
+    folder.write("model.sh", "echo 1 2 > output.txt");
+    folder.fail("run experiment.toml", 1, &["2 values", "has 3"]);
+    folder.edit("experiment.toml", "'sh'", "'no-such-program'");
+    folder.fail("run experiment.toml", 2, &["no-such-program"]);
+}
+
+#[test]
+fn an_array_with_coordinates_is_localised() {
+    let folder = Folder::new();
+    folder.write("data.csv", "time,left\n1,5\n");
+    let experiment = r#"
+        time.start = 0
+        state.u = { size = 4, mean = 0, std = 1, coordinates = [0, 1, 5, 9] }
+        model = { kind = "command", command = ["cp", "{input}", "{output}"], format = "npy" }
+        observations = { file = "data.csv", time = "time", sensors.left = { measures = "u[0]", std = 0.1 } }
+        method = { name = "letkf", members = 5, radius = 2, period = 10 }"#;
+    folder.write("experiment.toml", experiment);
+    let means = || {
+        folder.summary();
+        [0, 1, 2, 3]
+            .map(|site| folder.column("results/estimates.csv", &format!("u[{site}]_mean"))[0])
+    };
+    let after = means();
+    folder.write("data.csv", "time,left\n1,NA\n");
+    let before = means();
+    assert!(
+        (after[0] - 5.0).abs() < 0.5
+            && (after[2] - before[2]).abs() < 1e-12
+            && (after[3] - before[3]).abs() > 1e-3
+    );
+}

@@ -1,0 +1,12 @@
+//! Numbers for people to read.
+
+/// A number to so many significant digits.
+pub fn short(value: f64, digits: usize) -> String {
+    match value.abs().log10().floor() {
+        _ if value == 0.0 => "0".to_owned(),
+        power if (-4.0..6.0).contains(&power) => {
+            format!("{value:.*}", (digits as f64 - 1.0 - power).max(0.0) as usize)
+        }
+        _ => format!("{value:.*e}", digits - 1),
+    }
+}

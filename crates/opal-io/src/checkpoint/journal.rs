@@ -1,0 +1,102 @@
+//! The cycles of a run as little-endian floats, in a file that only grows.
+//!
+//! A cycle is its time, log-likelihood, NIS, degrees of freedom and number of residuals; the forecast's
+//! and the analysis's means and deviations; and each residual's sensor, reading, prediction, deviation
+//! and status. A status is 0, or one more than the place of its reason for rejection.
+
+use std::sync::Arc;
+
+use opal_core::internal::Unpacker;
+use opal_core::{
+    Cycle, Error, Estimate, History, Innovation, Law, Layout, Observer, Residual, Result, Results,
+    Status,
+};
+
+/// Appends cycle `index` of `results`.
+pub(super) fn encode(
+    results: &Results,
+    index: usize,
+    reasons: &mut Vec<Arc<str>>,
+    out: &mut Vec<f64>,
+) {
+    let innovation = &results.innovations()[index];
+    out.extend([innovation.time, innovation.log_likelihood, innovation.normalised_square]);
+    out.extend(
+        [innovation.degrees_of_freedom, innovation.residuals.len()].map(|count| count as f64),
+    );
+    for track in [results.forecasts(), results.estimates()] {
+        out.extend(track.means().row(index).iter().chain(track.stds().row(index)));
+    }
+    for residual in &innovation.residuals {
+        let mut status = 0;
+        if let Status::Rejected(reason) = &residual.status {
+            status = 1 + reasons.iter().position(|known| known == reason).unwrap_or(reasons.len());
+            reasons.resize(reasons.len().max(status), reason.clone());
+        }
+        out.extend([
+            residual.sensor as f64,
+            residual.observed,
+            residual.predicted,
+            residual.std,
+            status as f64,
+        ]);
+    }
+}
+
+struct Moments<'a>(&'a Layout, &'a [f64], &'a [f64]);
+
+impl Estimate for Moments<'_> {
+    fn layout(&self) -> &Layout {
+        self.0
+    }
+
+    fn write_moments(&self, mean: &mut [f64], std: &mut [f64]) {
+        mean.copy_from_slice(self.1);
+        std.copy_from_slice(self.2);
+    }
+
+    fn law(&self) -> Result<Law> {
+        Err(Error::refused("a law", "a checkpoint keeps only moments"))
+    }
+}
+
+pub(super) fn decode(
+    values: &[f64],
+    cycles: usize,
+    layout: &Layout,
+    reasons: &[Arc<str>],
+) -> Result<Results> {
+    let (mut values, mut results, mut innovation) =
+        (Unpacker(values), Results::new(History::Moments), Innovation::default());
+    for _ in 0..cycles {
+        (innovation.time, innovation.log_likelihood, innovation.normalised_square) =
+            (values.value()?, values.value()?, values.value()?);
+        let count;
+        (innovation.degrees_of_freedom, count) = (values.count()?, values.count()?);
+        let mut moments = || {
+            Ok::<_, Error>(Moments(
+                layout,
+                values.values(layout.len())?,
+                values.values(layout.len())?,
+            ))
+        };
+        let (forecast, analysis) = (moments()?, moments()?);
+        innovation.residuals.clear();
+        for _ in 0..count {
+            let mut residual =
+                Residual::new(values.count()?, values.value()?, values.value()?, values.value()?);
+            if let Some(reason) = values.count()?.checked_sub(1) {
+                residual.status = Status::Rejected(
+                    reasons
+                        .get(reason)
+                        .ok_or_else(|| Error::invalid("journal", "a reason is missing"))?
+                        .clone(),
+                );
+            }
+            innovation.residuals.push(residual);
+        }
+        results.forecast(innovation.time, &forecast)?;
+        results.analysis(Cycle::new(&analysis, &innovation, &[]))?;
+    }
+    values.finish().map(|()| results)
+}

@@ -1,0 +1,196 @@
+//! Dates as people write them.
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+
+/// An instant. One written without an offset is taken as UTC.
+///
+/// ```
+/// use opal_io::Date;
+///
+/// let date = Date::parse("29 Mar 1958", None).unwrap();
+/// assert_eq!(date.to_string(), "1958-03-29");
+/// assert_eq!(Date::parse("19580330", None).unwrap().seconds_since(date), 86400.0);
+/// assert_eq!(Date::parse("03/04/2020", None), None);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Date(Timestamp);
+
+impl Date {
+    /// Reads an ISO date, a year and month, 19580329, a date with its month's name, or a numeric one
+    /// that ends in a four-digit year; then perhaps a time, AM or PM, and an offset.
+    ///
+    /// `day_first` says how to read a numeric date that ends in its year. Without it, one that can be
+    /// read as two different dates is `None`.
+    pub fn parse(text: &str, day_first: Option<bool>) -> Option<Self> {
+        let read = |day_first| Self::read(&text.trim().to_lowercase(), day_first);
+        match day_first
+            .map_or_else(|| (read(true), read(false)), |day_first| (read(day_first), None))
+        {
+            (Some(first), Some(second)) if first != second => None,
+            (first, second) => first.or(second),
+        }
+    }
+
+    fn read(text: &str, day_first: bool) -> Option<Self> {
+        let (date, time) = match text.find(':') {
+            Some(colon) => text.split_at(
+                text[..colon].trim_end_matches(|letter: char| letter.is_ascii_digit()).len(),
+            ),
+            None => (text, ""),
+        };
+        let date = date.strip_suffix('t').filter(|_| !time.is_empty()).unwrap_or(date);
+        let ([year, month, day], (seconds, offset)) = (calendar(date, day_first)?, clock(time)?);
+        let midnight = DateTime::new(
+            year.try_into().ok()?,
+            month.try_into().ok()?,
+            day.try_into().ok()?,
+            0,
+            0,
+            0,
+            0,
+        )
+        .ok()?;
+        Self(Offset::from_seconds(offset).ok()?.to_timestamp(midnight).ok()?).after_seconds(seconds)
+    }
+
+    /// The seconds from `earlier` to this instant.
+    pub fn seconds_since(self, earlier: Self) -> f64 {
+        self.0.duration_since(earlier.0).as_secs_f64()
+    }
+
+    /// The instant so many seconds later, to the microsecond, if the calendar reaches it.
+    pub fn after_seconds(self, seconds: f64) -> Option<Self> {
+        let later = Some(seconds).filter(|seconds| seconds.abs() < 1e12)?;
+        self.0
+            .checked_add(jiff::SignedDuration::from_micros((later * 1e6).round() as i64))
+            .ok()
+            .map(Self)
+    }
+
+    /// The calendar months from `earlier` to this instant, with the share of the one that has begun.
+    pub fn months_since(self, earlier: Self) -> f64 {
+        let index =
+            |date: Self| 12 * i32::from(date.civil().year()) + i32::from(date.civil().month());
+        let guess = f64::from(index(self) - index(earlier));
+        let whole = if earlier.after_months(guess).is_some_and(|date| date > self) {
+            guess - 1.0
+        } else {
+            guess
+        };
+        let ends = earlier.after_months(whole).zip(earlier.after_months(whole + 1.0));
+        whole + ends.map_or(0.0, |(from, to)| self.seconds_since(from) / to.seconds_since(from))
+    }
+
+    /// The inverse of [`Self::months_since`].
+    pub fn after_months(self, months: f64) -> Option<Self> {
+        let after = |whole: f64| {
+            let civil =
+                self.civil().checked_add(jiff::Span::new().try_months(whole as i64).ok()?).ok()?;
+            Offset::UTC.to_timestamp(civil).ok().map(Self)
+        };
+        let whole = (months + 1e-9).floor();
+        let (from, share) = (after(whole)?, months - whole);
+        if share < 1e-9 {
+            Some(from)
+        } else {
+            from.after_seconds(share * after(whole + 1.0)?.seconds_since(from))
+        }
+    }
+
+    fn civil(self) -> DateTime {
+        Offset::UTC.to_datetime(self.0)
+    }
+}
+
+/// ISO 8601, in UTC, and without the time at midnight.
+impl std::fmt::Display for Date {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let civil = self.civil();
+        if civil == civil.start_of_day() { civil.date().fmt(out) } else { civil.fmt(out) }
+    }
+}
+
+/// The year, the month and the day.
+fn calendar(text: &str, day_first: bool) -> Option<[u32; 3]> {
+    let words: Vec<&str> =
+        text.split(['-', '/', '.', ',', ' ']).filter(|word| !word.is_empty()).collect();
+    let number = |word: &str| word.parse::<u32>().ok();
+    let year = |word: &str| number(word).filter(|_| word.len() == 4);
+    let named = |word: &str| {
+        (1..)
+            .zip(MONTHS)
+            .find(|(_, name)| word.len() >= 3 && name.starts_with(word))
+            .map(|month| month.0)
+    };
+    let month = |word: &str| number(word).or_else(|| named(word));
+    Some(match words[..] {
+        [all] if all.len() == 8 => {
+            number(all).map(|all| [all / 10_000, all / 100 % 100, all % 100])?
+        }
+        [only] => [year(only)?, 1, 1],
+        [first, second] if year(first).is_some() => {
+            [year(first)?, month(second).filter(|_| !text.contains(['.', ',']))?, 1]
+        }
+        [first, second] => [year(second)?, month(first)?, 1],
+        [first, second, third] if year(first).is_some() => {
+            [year(first)?, month(second)?, number(third)?]
+        }
+        [first, second, third]
+            if named(second).is_some() || (day_first && named(first).is_none()) =>
+        {
+            [year(third)?, month(second)?, number(first)?]
+        }
+        [first, second, third] => [year(third)?, month(first)?, number(second)?],
+        _ => return None,
+    })
+}
+
+/// The seconds since midnight, and the offset from UTC.
+fn clock(text: &str) -> Option<(f64, i32)> {
+    if text.is_empty() {
+        return Some((0.0, 0));
+    }
+    let (time, rest) = text.split_at(
+        text.find(|letter: char| !(letter.is_ascii_digit() || ":.,".contains(letter)))
+            .unwrap_or(text.len()),
+    );
+    let mut parts = time.splitn(3, ':');
+    let (hour, minute): (u8, u8) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
+    let second: f64 =
+        parts.next().map_or(Some(0.0), |second| second.replace(',', ".").parse().ok())?;
+    let (hour, offset) = match rest.trim() {
+        "" | "z" | "utc" | "gmt" => (hour, 0),
+        half @ ("am" | "pm") if (1..=12).contains(&hour) => {
+            (hour % 12 + if half == "pm" { 12 } else { 0 }, 0)
+        }
+        offset => {
+            let digits = offset.strip_prefix(['+', '-'])?.replace(':', "");
+            let packed =
+                i32::from(digits.parse::<u16>().ok()?) * if digits.len() <= 2 { 100 } else { 1 };
+            (
+                hour,
+                (packed / 100 * 3600 + packed % 100 * 60)
+                    * if offset.starts_with('-') { -1 } else { 1 },
+            )
+        }
+    };
+    let seconds = f64::from(hour) * 3600.0 + f64::from(minute) * 60.0 + second;
+    (seconds <= 86_400.0 && minute < 60 && second < 61.0).then_some((seconds, offset))
+}
