@@ -20,8 +20,8 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("lorenz96-etkf", filters::lorenz96_etkf),
     ("lorenz96-letkf", filters::lorenz96_letkf),
     ("lorenz63-particles", filters::lorenz63_particles),
-    ("etkf-analysis", analyses::etkf),
-    ("letkf-analysis", analyses::letkf),
+    ("etkf-analysis", analyses::etkf::<1>),
+    ("letkf-analysis", analyses::letkf::<1>),
     ("esn-300", networks::fit::<300>),
     ("esn-1600", networks::fit::<1600>),
     ("heat", pde::heat),
@@ -29,26 +29,33 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("navier-stokes", pde::navier_stokes),
     ("4dvar-gradient", variational::gradient),
     ("4dvar-lorenz63", variational::lorenz63),
+    ("etkf-analysis-x10", analyses::etkf::<10>),
+    ("letkf-analysis-x10", analyses::letkf::<10>),
 ];
 
 /// Times Opal's workloads.
 #[derive(Parser)]
 struct Arguments {
-    /// The workloads to run [default: all]
+    /// The workloads to run [default: all but those ten times as large, which need 11 GB]
     #[arg(value_parser = WORKLOADS.iter().map(|(name, _)| *name).collect::<Vec<_>>())]
     names: Vec<String>,
     /// The number of threads
     #[arg(long, default_value_t = 1)]
     threads: usize,
+    /// An existing folder for the workload's inputs and results, as .npy files
+    #[arg(long, value_name = "DIR")]
+    keep: Option<std::path::PathBuf>,
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let Arguments { names, threads } = Arguments::parse();
+    let Arguments { names, threads, keep } = Arguments::parse();
     opal_core::faer::set_global_parallelism(opal_core::faer::Par::Seq);
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global()?;
     for (name, workload) in WORKLOADS {
-        if names.is_empty() || names.iter().any(|wanted| wanted == name) {
-            println!("{name:20} {}", workload()?);
+        if names.is_empty() && !name.ends_with("x10") || names.iter().any(|wanted| wanted == name) {
+            let timing = workload()?;
+            println!("{name:20} {timing}");
+            keep.iter().try_for_each(|folder| timing.keep(folder))?;
         }
     }
     Ok(())

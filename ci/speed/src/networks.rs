@@ -1,7 +1,7 @@
 //! Training echo state networks.
 
 use opal_core::Result;
-use opal_core::ndarray::Array2;
+use opal_core::ndarray::{Array2, arr1, s};
 use opal_esn::EchoState;
 
 use crate::timing::{Timing, best};
@@ -15,9 +15,12 @@ pub fn fit<const UNITS: usize>() -> Result<Timing> {
     let (each, network) = best(|| {
         EchoState::new(UNITS).input_scale(0.1).ridge(1e-3).noise(0.0).train(&[series.view()])
     })?;
-    Ok(Timing {
-        each,
-        baseline: None,
-        outcome: format!("next step off by {:.1e}", (network.output()[0] - point(5000, 0)).abs()),
-    })
+    let outcome = format!("next step off by {:.1e}", (network.output()[0] - point(5000, 0)).abs());
+    let mut replayed = network.clone();
+    replayed.reset();
+    replayed.wash_out(series.slice(s![..-1, ..]))?;
+    let mut timing =
+        Timing::new(each, outcome).with("output", arr1(replayed.output())).with("series", series);
+    timing.network = Some(network);
+    Ok(timing)
 }

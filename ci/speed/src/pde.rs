@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use opal_core::ndarray::{Array2, arr2};
 use opal_core::{Law, Model, Phase, Propagator, Result, Span, Stencil};
-use opal_fem::{Channel, Data, Heat, Mesh, NavierStokes, Stabilisation};
+use opal_fem::{Channel, Data, FlowField, Heat, Mesh, NavierStokes, Stabilisation};
 use opal_rom::{Pod, Reduction, halton};
 
 use crate::timing::Timing;
@@ -22,8 +23,9 @@ pub fn heat_model() -> Result<Heat> {
 
 pub fn heat() -> Result<Timing> {
     let model = heat_model()?;
-    let members = cold_members(model.space().len())?;
-    member_step(model, members, 0.01, 0..50)
+    let (timing, history) =
+        member_step(model.clone(), cold_members(model.space().len())?, 0.01, 0..50, &[49])?;
+    Ok(with_mesh(timing, model.space().mesh()).with("first-member", history[0].row(0).to_owned()))
 }
 
 pub fn navier_stokes() -> Result<Timing> {
@@ -38,17 +40,32 @@ pub fn navier_stokes() -> Result<Timing> {
     let flow = flow.velocity("inlet", inflow, 0.0)?.free_slip("sides")?.no_slip("obstacle")?;
     let corners = [[0.1, 1e-6], [0.1, 1e-5], [0.4, 1e-6], [0.4, 1e-5]]
         .map(|corner| flow.start(&corner, Span::new(0.0, step)));
-    member_step(flow, corners.into_iter().collect::<Result<Vec<_>>>()?.concat(), step, 1..120)
+    let (members, nodes) = (
+        corners.into_iter().collect::<Result<Vec<_>>>()?.concat(),
+        arr2(flow.space(FlowField::VelocityX).nodes()),
+    );
+    let (timing, history) = member_step(flow, members, step, 1..120, &[60, 63])?;
+    let timing = with_mesh(timing, &mesh).with("nodes", nodes);
+    Ok(timing.with("middle", history[0].clone()).with("later", history[1].clone()))
 }
 
-/// The mean over a whole run, since factorisations are renewed only now and then.
-pub fn member_step(
+fn with_mesh(timing: Timing, mesh: &Mesh) -> Timing {
+    timing
+        .with("vertices", arr2(mesh.vertices()))
+        .with("triangles", arr2(mesh.triangles()).mapv(|vertex| vertex as f64))
+}
+
+/// The mean over a whole run, since factorisations are renewed only now and then; and the members
+/// after the steps in `kept`.
+fn member_step(
     model: impl Model + 'static,
     mut members: Vec<f64>,
     step: f64,
     steps: std::ops::Range<u32>,
-) -> Result<Timing> {
-    let (count, mut next) = (members.len() / model.input_len(), members.clone());
+    kept: &[u32],
+) -> Result<(Timing, Vec<Array2<f64>>)> {
+    let (len, mut history) = (model.input_len(), Vec::new());
+    let (count, mut next) = (members.len() / len, members.clone());
     let (mut propagator, started) = (Propagator::new(Arc::new(model)), Instant::now());
     for index in steps.clone() {
         propagator.apply_all(
@@ -58,12 +75,17 @@ pub fn member_step(
             &mut next,
         )?;
         std::mem::swap(&mut members, &mut next);
+        if kept.contains(&index) {
+            history.push(Array2::from_shape_fn((count, len), |(member, index)| {
+                members[member * len + index]
+            }));
+        }
     }
     let outcome = format!(
         "{count} members, mean value {:.4}",
         members.iter().sum::<f64>() / members.len() as f64
     );
-    Ok(Timing { each: started.elapsed() / (count * steps.len()) as u32, baseline: None, outcome })
+    Ok((Timing::new(started.elapsed() / (count * steps.len()) as u32, outcome), history))
 }
 
 /// The reduced model of four modes, on full fields. The baseline is the finite-element step.
@@ -79,10 +101,9 @@ pub fn reduced() -> Result<Timing> {
         |_| vec![0.0; nodes],
         Pod::new(model.space().h1()).rank(4),
     )?;
-    Ok(Timing {
-        baseline: Some(heat()?.each),
-        ..member_step(reduction.project(&basis)?, cold_members(nodes)?, 0.01, 0..50)?
-    })
+    let (timing, _) =
+        member_step(reduction.project(&basis)?, cold_members(nodes)?, 0.01, 0..50, &[])?;
+    Ok(timing.against(heat()?.each))
 }
 
 fn cold_members(nodes: usize) -> Result<Vec<f64>> {

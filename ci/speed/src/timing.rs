@@ -1,15 +1,44 @@
 //! Measuring time.
 
 use std::fmt;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use opal_core::Result;
+use opal_core::ndarray::{Array, ArrayD, Dimension, arr0};
+use opal_esn::Network;
 
 /// The time of one unit of a workload, and what shows that it did its work.
 pub struct Timing {
     pub each: Duration,
-    pub baseline: Option<Duration>,
-    pub outcome: String,
+    baseline: Option<Duration>,
+    outcome: String,
+    /// The inputs and results that a peer needs to repeat the work and compare.
+    arrays: Vec<(&'static str, ArrayD<f64>)>,
+    pub network: Option<Network>,
+}
+
+impl Timing {
+    pub fn new(each: Duration, outcome: String) -> Self {
+        Self { each, baseline: None, outcome, arrays: Vec::new(), network: None }
+            .with("seconds", arr0(each.as_secs_f64()))
+    }
+
+    pub fn against(self, baseline: Duration) -> Self {
+        Self { baseline: Some(baseline), ..self }.with("baseline", arr0(baseline.as_secs_f64()))
+    }
+
+    pub fn with(mut self, name: &'static str, array: Array<f64, impl Dimension>) -> Self {
+        self.arrays.push((name, array.into_dyn()));
+        self
+    }
+
+    pub fn keep(&self, folder: &Path) -> Result<()> {
+        for (name, array) in &self.arrays {
+            opal_io::write_npy(folder.join(format!("{name}.npy")), array.view())?;
+        }
+        self.network.iter().try_for_each(|network| network.save(folder.join("network.json")))
+    }
 }
 
 impl fmt::Display for Timing {

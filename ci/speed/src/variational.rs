@@ -38,11 +38,8 @@ pub fn gradient() -> Result<Timing> {
     };
     let (each, baseline, value) =
         best_pair(|| cost.value_and_gradient(&controls, &mut gradient), forward)?;
-    Ok(Timing {
-        each,
-        baseline: Some(baseline),
-        outcome: format!("cost {:.3} for each reading", value / (len * steps) as f64),
-    })
+    let outcome = format!("cost {:.3} for each reading", value / (len * steps) as f64);
+    Ok(Timing::new(each, outcome).against(baseline))
 }
 
 /// The Lorenz-63 example. The baseline is its EnKF.
@@ -69,5 +66,5 @@ pub fn lorenz63() -> Result<Timing> {
     let (each, baseline, results) =
         best_pair(|| Variational::four_d().window(50).build(&problem)?.run(&observations), filter)?;
     let rmse = Skill::new(results.estimates(), &truth)?.of("state")?.after(9.5)?.rmse();
-    Ok(Timing { each, baseline: Some(baseline), outcome: format!("RMSE {rmse:.3}") })
+    Ok(Timing::new(each, format!("RMSE {rmse:.3}")).against(baseline))
 }

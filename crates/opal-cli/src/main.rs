@@ -4,6 +4,7 @@ mod analyse;
 mod experiment;
 mod expression;
 mod init;
+mod ranks;
 mod run;
 mod simulator;
 
@@ -41,22 +42,28 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Init(arguments) => init::init(&arguments),
-        Command::Run(arguments) => run::run(&arguments),
-        Command::Analyse(arguments) => analyse::analyse(&arguments),
-    };
-    match outcome {
-        Ok(text) => {
-            // The files are written, so a reader that has gone away is no failure.
-            std::io::Write::write_all(&mut std::io::stdout(), text.as_bytes()).ok();
-            ExitCode::SUCCESS
-        }
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::from(if matches!(error, Error::Failed { .. }) { 1 } else { 2 })
+    match Arguments::parse().command {
+        Command::Init(arguments) => conclude(init::init(&arguments), true),
+        Command::Run(arguments) => conclude(run::run(&arguments), true),
+        Command::Analyse(arguments) => {
+            ranks::on_all_ranks(|team| analyse::analyse(&arguments, team))
         }
     }
+}
+
+/// The exit status of an outcome, which is printed too if this process `speaks`.
+fn conclude(outcome: Result<String>, speaks: bool) -> ExitCode {
+    match &outcome {
+        _ if !speaks => {}
+        // The files are written, so a reader that has gone away is no failure.
+        Ok(text) => drop(std::io::Write::write_all(&mut std::io::stdout(), text.as_bytes())),
+        Err(error) => eprintln!("error: {error}"),
+    }
+    ExitCode::from(match outcome {
+        Ok(_) => 0,
+        Err(Error::Failed { .. }) => 1,
+        Err(_) => 2,
+    })
 }
 
 fn use_threads(threads: Option<u16>) -> Result<()> {

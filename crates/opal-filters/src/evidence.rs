@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use opal_core::faer::{MatMut, MatRef};
-use opal_core::internal::{Columns, check, nearest_turn};
+use opal_core::internal::{Columns, Team, check, nearest_turn};
 use opal_core::{Error, Innovation, Observation, Residual, Result, Status};
 
 use crate::belief::Belief;
@@ -38,6 +38,8 @@ pub struct Evidence {
     pub(crate) noise: Noise,
     pub(crate) taper: Option<Arc<dyn Neighbourhood>>,
     pub(crate) innovation: Innovation,
+    /// In a split analysis, each row's place among the rows of all ranks.
+    pub(crate) places: Vec<usize>,
     by_sensor: SensorRows,
     edited: bool,
     variances: Vec<f64>,
@@ -50,6 +52,15 @@ pub(crate) struct Fit {
     pub log_determinant: f64,
     pub square: f64,
     pub rows: usize,
+}
+
+impl Fit {
+    /// The fit of all ranks' readings.
+    pub fn total(self, team: &dyn Team) -> Result<Self> {
+        let mut sums = [self.log_determinant, self.square, self.rows as f64];
+        team.sum(&mut sums)?;
+        Ok(Self { log_determinant: sums[0], square: sums[1], rows: sums[2] as usize })
+    }
 }
 
 impl Evidence {
@@ -134,6 +145,11 @@ impl Evidence {
         self.index_sensors();
         self.edited = true;
         Ok(())
+    }
+
+    /// What keys a row's random numbers.
+    pub(crate) fn place(&self, row: usize) -> u64 {
+        self.places.get(row).map_or(row, |place| *place) as u64
     }
 
     /// How many rows are readings. They come first.

@@ -42,7 +42,7 @@ pub use adaptive::{AdaptiveNoise, Structure};
 pub use belief::{Belief, Family};
 pub use bias::BiasAware;
 pub use calibration::Calibrated;
-pub use ensemble::EnsembleKalman;
+pub use ensemble::{EnsembleKalman, Part};
 pub use evidence::{Evidence, Row};
 pub use filter::Filter;
 pub use gate::Gate;

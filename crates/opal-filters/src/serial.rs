@@ -3,7 +3,7 @@
 //! It squares no matrix, so it keeps its accuracy under exact or nearly dependent readings, and its
 //! cost is linear in their number.
 
-use opal_core::internal::{Columns, LogProduct, add_scaled, dot, specialised};
+use opal_core::internal::{Columns, LogProduct, Team, add_scaled, dot, specialised};
 use opal_core::{Error, Result};
 
 use crate::evidence::{Evidence, Fit, Row};
@@ -36,6 +36,34 @@ impl Serial {
     /// Each reading responds to the coefficients by `scale` times its row of `responses`.
     pub fn solve(&mut self, responses: &Columns, scale: f64, evidence: &Evidence) -> Result<Fit> {
         self.prepare(responses.cols());
+        self.go_on(responses, scale, evidence)
+    }
+
+    /// The same for evidence that is split between ranks, each of which goes on from the one before.
+    pub fn solve_in_turns(
+        &mut self,
+        responses: &Columns,
+        scale: f64,
+        evidence: &Evidence,
+        team: &dyn Team,
+    ) -> Result<Fit> {
+        self.prepare(responses.cols());
+        let mut fit = Fit::default();
+        for rank in 0..team.ranks() {
+            if rank == team.rank() {
+                fit = self.go_on(responses, scale, evidence)?;
+            }
+            for values in [&mut self.mean, self.factor.data_mut()] {
+                if rank != team.rank() {
+                    values.fill(0.0);
+                }
+                team.sum(values)?;
+            }
+        }
+        fit.total(team)
+    }
+
+    fn go_on(&mut self, responses: &Columns, scale: f64, evidence: &Evidence) -> Result<Fit> {
         specialised(
             responses.cols(),
             #[inline(always)]
@@ -46,7 +74,8 @@ impl Serial {
                 }
                 // Local arrays of a known length stay in registers.
                 let (mut mean, mut factor) = ([0.0; SMALL], [0.0; SMALL * SMALL]);
-                (0..width).for_each(|index| factor[index * width + index] = 1.0);
+                mean[..width].copy_from_slice(&self.mean[..width]);
+                factor[..width * width].copy_from_slice(&self.factor.data()[..width * width]);
                 let fit = take_rows(
                     width,
                     [&mut mean, &mut factor, &mut [0.0; 3 * SMALL]],

@@ -33,7 +33,7 @@ mod table;
 pub use checkpoint::Checkpoint;
 pub use date::Date;
 pub use error::{Error, Location, Result};
-pub use npy::{read_npy, write_npy};
+pub use npy::{MatrixFile, read_npy, write_columns, write_npy};
 pub use number::DecimalMark;
 pub use options::TableOptions;
 pub use series::TimeSeries;

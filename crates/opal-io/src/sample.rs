@@ -1,5 +1,6 @@
 //! The first rows of a file, from which its separator and header are worked out.
 
+use crate::Date;
 use crate::records::{Record, Records};
 
 /// Enough to get past the longest preambles.
@@ -38,6 +39,7 @@ pub(crate) fn is_value(cell: &str) -> bool {
     unsigned.starts_with(|c: char| c.is_ascii_digit())
         && unsigned.ends_with(|c: char| c.is_ascii_digit() || matches!(c, '.' | 'Z'))
         && unsigned.chars().all(|c| c.is_ascii_digit() || "+-.,:/eETZ' \u{a0}\u{202f}".contains(c))
+        || Date::parse(cell, Some(true)).is_some()
 }
 
 pub(crate) fn has_value(row: &Record) -> bool {

@@ -96,7 +96,7 @@ fn experiment(options: &Options) -> Outcome {
         ("etkf", Box::new(etkf(28).build(&problem)?.inflated(1.02)?)),
         (
             "letkf",
-            Box::new(etkf(7).rotated().build(&problem)?.inflated(1.04)?.localised(ring(14.6))?),
+            Box::new(etkf(7).rotated(true).build(&problem)?.inflated(1.04)?.localised(ring(14.6))?),
         ),
         (
             "denkf-localised",

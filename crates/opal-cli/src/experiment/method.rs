@@ -91,7 +91,7 @@ impl Experiment {
         let (share, rotate) =
             (node.maybe("failure_share", Node::number)?.unwrap_or(0.25), node.is_on("rotate")?);
         let with_members = |method: EnsembleKalman| {
-            if rotate { method.rotated() } else { method }
+            method.rotated(rotate)
                 .seed(self.seed)
                 .failure_share(share)
                 .build(problem)

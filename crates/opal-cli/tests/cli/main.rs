@@ -3,6 +3,8 @@
 mod analyse;
 mod experiments;
 mod folder;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod resuming;
 #[cfg(unix)]
 mod simulators;

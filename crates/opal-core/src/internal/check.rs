@@ -115,15 +115,35 @@ pub fn tolerances(relative: f64, absolute: f64) -> Result<()> {
 /// Every entry of a matrix is finite.
 pub fn finite_matrix(argument: &str, matrix: faer::MatRef<'_, f64>) -> Result<()> {
     let packed = if matrix.row_stride() == 1 { matrix } else { matrix.transpose() };
-    let is_finite = |column: faer::ColRef<'_, f64>| match column.try_as_col_major() {
-        Some(column) => all_finite(column.as_slice()),
-        None => column.is_all_finite(),
-    };
-    if packed.col_iter().all(is_finite) {
+    if columns_are_finite(packed) {
         return Ok(());
     }
     matrix.col_iter().enumerate().try_for_each(|(index, column)| {
         finite(&format!("{argument}, column {index}"), &column.iter().copied().collect::<Vec<_>>())
+    })
+}
+
+/// Reads four columns side by side, which keeps more of the memory's bandwidth busy than one.
+fn columns_are_finite(matrix: faer::MatRef<'_, f64>) -> bool {
+    let (rows, cols) = matrix.shape();
+    if cols > 4 && rows * cols > 1 << 20 {
+        let (left, right) = matrix.split_at_col((cols / 2).next_multiple_of(4));
+        let (left, right) = rayon::join(|| columns_are_finite(left), || columns_are_finite(right));
+        return left && right;
+    }
+    let Some(matrix) = matrix.try_as_col_major() else { return matrix.is_all_finite() };
+    (0..cols).step_by(4).all(|first| {
+        let [a, b, c, d] =
+            [0, 1, 2, 3].map(|step| matrix.col((first + step).min(cols - 1)).as_slice());
+        super::vectorised(
+            #[inline(always)]
+            || {
+                let entries = a.iter().zip(b).zip(c.iter().zip(d));
+                entries.fold(true, |all, ((a, b), (c, d))| {
+                    all & a.is_finite() & b.is_finite() & c.is_finite() & d.is_finite()
+                })
+            },
+        )
     })
 }
 

@@ -14,6 +14,7 @@ mod product;
 mod simd;
 mod sparse;
 pub mod stored;
+mod team;
 
 pub use crate::law::{gather_turns, nearest_turn};
 pub use crate::time::whole_steps;
@@ -25,3 +26,4 @@ pub use packed::{Unpacker, pack};
 pub use product::{LogProduct, add_product, add_scaled, dot, gram, multiply, multiply_packed};
 pub use simd::{add_projections, specialised, vectorised};
 pub use sparse::SparseCholesky;
+pub use team::{Alone, Team, share};

@@ -23,7 +23,9 @@ pub(crate) fn same_time(a: f64, b: f64) -> bool {
 /// The number of steps in a span, if it is whole up to a millionth of a step.
 #[inline]
 pub fn whole_steps(span: Span, step: f64) -> Option<f64> {
-    let count = (span.duration() / step).round();
+    // Adding and removing this rounds to a whole number, where `round` would call the maths library.
+    const WHOLE: f64 = (3_u64 << 51) as f64;
+    let count = span.duration() / step + WHOLE - WHOLE;
     let miss = (span.duration() - count * step).abs();
     (miss <= 1e-6 * step + rounding(span.start, span.end)).then_some(count)
 }

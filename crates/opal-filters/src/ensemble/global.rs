@@ -4,7 +4,7 @@
 //! deviations are multiplied by `M^(-1/2)`, by `(I + M⁻¹) / 2`, or by `M⁻¹` with noise added.
 
 use opal_core::internal::{
-    Columns, Factoriser, LogProduct, add_product, add_scaled, dot, moments, multiply,
+    Columns, Factoriser, LogProduct, Team, add_product, add_scaled, dot, moments, multiply,
     multiply_packed,
 };
 use opal_core::{Random, Result};
@@ -49,12 +49,13 @@ impl Global {
         variant: Variant,
         evidence: &mut Evidence,
         random: &Random,
+        team: &dyn Team,
     ) -> Result<Fit> {
         evidence.decorrelate();
         let (rows, members) = (evidence.len(), evidence.deviations.cols());
         let Transform { basis, weights, .. } = &mut self.transform;
         // Few readings move the members only within the span of their own deviations.
-        let reduced = 2 * rows <= members;
+        let reduced = 2 * rows <= members && team.ranks() == 1;
         basis.reshape(0, 0);
         if reduced {
             basis.assign(evidence.deviations.view().transpose());
@@ -64,9 +65,9 @@ impl Global {
         }
         let responses = if reduced { &self.responses } else { &evidence.deviations };
         let (solver, scale) = (&mut self.solver, 1.0 / ((members - 1) as f64).sqrt());
-        let fit = match solver.by_sums(variant, responses, scale, evidence, random)? {
+        let fit = match solver.by_sums(variant, responses, scale, evidence, random, team)? {
             Some(fit) => fit,
-            None => solver.row_by_row(variant, responses, scale, evidence, random)?,
+            None => solver.row_by_row(variant, responses, scale, evidence, random, team)?,
         };
 
         blend_with_identity(&mut solver.factor, 1.0, -1.0);
@@ -98,12 +99,16 @@ impl Solver {
         scale: f64,
         evidence: &Evidence,
         random: &Random,
+        team: &dyn Team,
     ) -> Result<Option<Fit>> {
-        if evidence.noise.variances.contains(&0.0) {
+        let mut exact = [f64::from(evidence.noise.variances.contains(&0.0))];
+        team.sum(&mut exact)?;
+        if exact != [0.0] {
             return Ok(None);
         }
         let perturb = (variant == Variant::Stochastic).then_some(random);
         let sums = Sums::total(&mut self.shares, responses, scale, evidence, perturb);
+        sums.add_ranks(team)?;
         let (width, [gram, root, inverse]) = (responses.cols(), &mut self.matrices);
         gram.assign(sums.gram.view().submatrix(0, 0, width, width));
         root.copy_from(gram);
@@ -137,11 +142,7 @@ impl Solver {
             Variant::Deterministic => blend_with_identity(&mut self.factor, 0.5, 0.5),
             Variant::SquareRoot => {}
         }
-        Ok(Some(Fit {
-            log_determinant,
-            square: square - dot(pull, &self.shift),
-            rows: evidence.len(),
-        }))
+        Ok(Some(Fit { log_determinant, square: square - dot(pull, &self.shift), rows: sums.rows }))
     }
 
     /// The accurate way: a square root of `M⁻¹` is found without forming `M`.
@@ -152,8 +153,9 @@ impl Solver {
         scale: f64,
         evidence: &Evidence,
         random: &Random,
+        team: &dyn Team,
     ) -> Result<Fit> {
-        let fit = self.serial.solve(responses, scale, evidence)?;
+        let fit = self.serial.solve_in_turns(responses, scale, evidence, team)?;
         self.shift.clone_from(&self.serial.mean);
         let (width, [vectors, scratch, gain]) = (responses.cols(), &mut self.matrices);
         self.factoriser.left_singular(self.serial.factor.view(), &mut self.values, vectors)?;

@@ -2,7 +2,7 @@
 //! reading's precision multiplied by its taper.
 
 use opal_core::faer::{Mat, MatMut};
-use opal_core::internal::{add_scaled, dot, vectorised};
+use opal_core::internal::{Alone, add_scaled, dot, vectorised};
 use opal_core::{Error, Random, Result};
 
 use super::Variant;
@@ -32,7 +32,7 @@ impl Letkf {
         Self { responses: Mat::new(), scores: Vec::new(), scratch: Vec::new() }
     }
 
-    pub fn prepare(&mut self, evidence: &Evidence) -> Result<()> {
+    pub fn check(evidence: &Evidence) -> Result<()> {
         if let Some(row) = evidence.noise.variances.iter().position(|&variance| variance == 0.0) {
             let reason = format!(
                 "sensor {} has no noise, and a taper cannot weaken an exact reading",
@@ -40,6 +40,11 @@ impl Letkf {
             );
             return Err(Error::refused("the LETKF", reason));
         }
+        Ok(())
+    }
+
+    pub fn prepare(&mut self, evidence: &Evidence) -> Result<()> {
+        Self::check(evidence)?;
         let members = evidence.deviations.cols();
         self.responses.resize_with(padded(members), evidence.len(), |_, _| 0.0);
         self.scores.clear();
@@ -107,7 +112,7 @@ fn by_lanczos(
 fn exactly(evidence: &Evidence, members: usize, local: &mut LocalRow<Scratch>) -> Result<()> {
     let (own, global) = &mut **local.scratch.exact.get_or_insert_default();
     own.select(evidence, local.near.iter().copied());
-    global.prepare(Variant::SquareRoot, own, &Random::new(0, "unused"))?;
+    global.prepare(Variant::SquareRoot, own, &Random::new(0, "unused"), &Alone)?;
     local.increments.copy_from_slice(&local.deviations);
     global.transform.apply(
         MatMut::from_column_major_slice_mut(&mut local.increments[..members], 1, members),

@@ -19,6 +19,7 @@ use crate::belief::Belief;
 use crate::filter::{FAILURE_SHARE, Filter, Parts, Scheme};
 use crate::transport::{Members, Transport};
 pub(crate) use basis::orthonormalise;
+pub use offline::Part;
 pub(crate) use rows::Rows;
 pub(crate) use update::EnsembleUpdate;
 
@@ -79,10 +80,10 @@ impl EnsembleKalman {
         Self { seed, ..self }
     }
 
-    /// Mixes the members at random after each analysis, keeping their mean and covariance. This
-    /// stops a deterministic filter from piling its spread on a few outliers.
-    pub fn rotated(self) -> Self {
-        Self { rotated: true, ..self }
+    /// Sets whether the members are mixed at random after each analysis, keeping their mean and
+    /// covariance; not by default. It stops a deterministic filter from piling its spread on a few outliers.
+    pub fn rotated(self, rotated: bool) -> Self {
+        Self { rotated, ..self }
     }
 
     /// Sets the share of the members that may fail in one step, and be replaced from the others,

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use opal_core::Random;
-use opal_core::internal::{Columns, LogProduct, add_product, add_scaled, vectorised};
+use opal_core::internal::{Columns, LogProduct, Team, add_product, add_scaled, vectorised};
+use opal_core::{Random, Result};
 use rayon::prelude::*;
 
 use crate::evidence::Evidence;
@@ -23,6 +23,7 @@ pub(super) struct Sums {
     /// `S' E`, if the readings are perturbed.
     pub perturbations: Columns,
     pub log_noise: f64,
+    pub rows: usize,
     block: Columns,
     draws: Columns,
 }
@@ -41,10 +42,10 @@ impl Sums {
         scale: f64,
         evidence: &Evidence,
         perturb: Option<&Random>,
-    ) -> &'a Self {
+    ) -> &'a mut Self {
         let rows = evidence.len();
-        let size = rows.div_ceil(MOST_SHARES).next_multiple_of(SHARE);
-        let count = rows.div_ceil(size);
+        let size = rows.div_ceil(MOST_SHARES).max(1).next_multiple_of(SHARE);
+        let count = rows.div_ceil(size).max(1);
         if shares.len() < count {
             shares.resize_with(count, Self::default);
         }
@@ -68,7 +69,18 @@ impl Sums {
             add_scaled(total[0].perturbations.data_mut(), 1.0, share.perturbations.data());
             total[0].log_noise += share.log_noise;
         }
-        &shares[0]
+        shares[0].rows = rows;
+        &mut shares[0]
+    }
+
+    /// Takes in the sums of the other ranks.
+    pub fn add_ranks(&mut self, team: &dyn Team) -> Result<()> {
+        let mut scalars = [self.log_noise, self.rows as f64];
+        for values in [self.gram.data_mut(), self.perturbations.data_mut(), &mut scalars] {
+            team.sum(values)?;
+        }
+        (self.log_noise, self.rows) = (scalars[0], scalars[1] as usize);
+        Ok(())
     }
 
     fn take(
@@ -111,10 +123,9 @@ impl Sums {
             add_product(self.gram.view_mut(), 1.0, block.transpose(), block);
             if let Some(random) = perturb {
                 self.draws.reshape(members, part.len());
-                self.draws
-                    .iter_mut()
-                    .zip(part)
-                    .for_each(|(draws, row)| fill_centred(&mut random.at(row as u64), draws));
+                self.draws.iter_mut().zip(part).for_each(|(draws, row)| {
+                    fill_centred(&mut random.at(evidence.place(row)), draws)
+                });
                 add_product(
                     self.perturbations.view_mut(),
                     1.0,

@@ -1,13 +1,13 @@
 //! Replacing members by combinations of one another, in place.
 
 use opal_core::Result;
-use opal_core::faer::MatMut;
-use opal_core::internal::{Columns, add_product, moments, multiply};
+use opal_core::faer::{MatMut, MatRef};
+use opal_core::internal::{Columns, add_product, multiply, vectorised};
 
 use super::rows::{Rows, in_shares};
 
 /// Rows updated at a time, which stay in cache.
-const BLOCK: usize = 512;
+const BLOCK: usize = 960;
 
 /// Entries worth a task of their own.
 const SHARE: usize = 1 << 16;
@@ -26,7 +26,6 @@ pub(crate) struct Transform {
 struct Scratch {
     deviations: Columns,
     coordinates: Columns,
-    mean: Vec<f64>,
 }
 
 impl Transform {
@@ -37,15 +36,13 @@ impl Transform {
             target,
             shares,
             &mut self.scratch,
-            &|_, mut share, Scratch { deviations, coordinates, mean }| {
+            &|_, mut share, Scratch { deviations, coordinates }| {
                 for start in (0..share.nrows()).step_by(BLOCK) {
                     let len = BLOCK.min(share.nrows() - start);
                     let block = share.as_mut().subrows_mut(start, len);
-                    deviations.assign(block.as_ref());
-                    if rows == Rows::Members {
-                        mean.resize(len, 0.0);
-                        moments::mean(deviations, None, mean);
-                        moments::shift(deviations, -1.0, mean);
+                    match rows {
+                        Rows::Members => take_offsets(block.as_ref(), deviations),
+                        _ => deviations.assign(block.as_ref()),
                     }
                     if basis.rows() == 0 {
                         add_product(block, 1.0, deviations.view(), weights.view());
@@ -59,4 +56,29 @@ impl Transform {
             },
         )
     }
+}
+
+/// Writes each member less the first. The weights of each new member sum to zero, so these serve as
+/// well as deviations from the mean, and take one pass over memory.
+fn take_offsets(members: MatRef<'_, f64>, offsets: &mut Columns) {
+    offsets.reshape(members.nrows(), members.ncols());
+    let column =
+        |index: usize| members.col(index).try_as_col_major().map(|column| column.as_slice());
+    let Some(first) = column(0) else {
+        return offsets.iter_mut().enumerate().for_each(|(col, own)| {
+            own.iter_mut()
+                .enumerate()
+                .for_each(|(row, offset)| *offset = members[(row, col)] - members[(row, 0)])
+        });
+    };
+    vectorised(
+        #[inline(always)]
+        || {
+            for (own, member) in offsets.iter_mut().zip((0..members.ncols()).filter_map(column)) {
+                for ((offset, value), origin) in own.iter_mut().zip(member).zip(first) {
+                    *offset = value - origin;
+                }
+            }
+        },
+    );
 }

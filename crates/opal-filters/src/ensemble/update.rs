@@ -1,7 +1,7 @@
 //! An ensemble analysis in two halves: prepared from the evidence, then applied to any members.
 
 use opal_core::faer::MatMut;
-use opal_core::internal::{Columns, moments};
+use opal_core::internal::{Alone, Columns, Team, moments};
 use opal_core::{Random, Result, Warning};
 
 use super::global::Global;
@@ -52,8 +52,14 @@ impl EnsembleUpdate {
         }
     }
 
-    /// Takes a seed, and a number that no other analysis of the run has.
-    pub fn prepare(&mut self, evidence: &mut Evidence, (seed, cycle): (u64, u64)) -> Result<Fit> {
+    /// Takes a seed, and a number that no other analysis of the run has. Without a taper, the
+    /// evidence may be one part of the `team`'s.
+    pub fn prepare(
+        &mut self,
+        evidence: &mut Evidence,
+        (seed, cycle): (u64, u64),
+        team: &dyn Team,
+    ) -> Result<Fit> {
         if let Some((rotation, scratch)) = &mut self.rotation {
             let random = &mut Random::new(seed, "rotation").at(cycle);
             basis::rotation(evidence.deviations.cols(), random, scratch, &mut rotation.weights);
@@ -65,7 +71,7 @@ impl EnsembleUpdate {
             (true, _) => Way::Tapered,
         };
         match self.way {
-            Way::Global => return self.global.prepare(self.variant, evidence, random),
+            Way::Global => return self.global.prepare(self.variant, evidence, random, team),
             Way::Letkf => self.letkf.prepare(evidence)?,
             Way::Tapered => self.tapered.prepare(self.variant, evidence, random)?,
         }
@@ -101,7 +107,7 @@ impl EnsembleUpdate {
         let mut trial = self.trial.take().unwrap_or_default();
         trial.evidence.copy_from(evidence, evidence.len());
         if !evidence.is_empty() {
-            self.prepare(&mut trial.evidence, chance)?;
+            self.prepare(&mut trial.evidence, chance, &Alone)?;
         }
         let targets =
             [(&forecast.deviations, Rows::Deviations), (&evidence.deviations, Rows::Predictions)];

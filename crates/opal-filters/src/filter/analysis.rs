@@ -1,5 +1,6 @@
 //! One analysis, with the wrappers' stages around it.
 
+use opal_core::internal::Alone;
 use opal_core::{Error, Observation, Result, Span, Warning};
 
 use super::{Filter, Parts, Scheme, finish};
@@ -11,6 +12,14 @@ use crate::{Belief, Context, Evidence, Family, Outcome};
 impl Filter {
     pub(super) fn update(&mut self, observation: &Observation) -> Result<()> {
         self.open_cycle();
+        if !self.try_small_update(observation)? {
+            self.update_in_stages(observation)?;
+        }
+        self.reported = true;
+        Ok(())
+    }
+
+    fn update_in_stages(&mut self, observation: &Observation) -> Result<()> {
         let Self { problem, wrappers, next, forecast, prediction, evidence, warnings, .. } = self;
         let Parts { seed, belief, operator, scheme, .. } = &mut self.parts;
         let (layout, periods, chance) =
@@ -69,7 +78,6 @@ impl Filter {
         self.mixed.taper = None;
         self.report = report;
         self.commit();
-        self.reported = true;
         Ok(())
     }
 }
@@ -113,7 +121,7 @@ fn analyse(belief: &mut Belief, evidence: &mut Evidence, context: &mut Context<'
             if belief.deviations.data().iter().all(|&entry| entry == 0.0) {
                 context.warnings.push(Warning::NoSpread);
             }
-            let fit = update.prepare(evidence, context.chance)?;
+            let fit = update.prepare(evidence, context.chance, &Alone)?;
             update.apply(belief.deviations_mut(), Rows::Deviations, evidence)?;
             context.warnings.extend(update.warning());
             fit

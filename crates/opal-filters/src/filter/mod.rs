@@ -3,10 +3,12 @@
 mod analysis;
 mod bulk;
 mod method;
+mod small;
 mod wrapping;
 
 use std::sync::Arc;
 
+use opal_core::internal::Columns;
 use opal_core::{
     Error, Innovation, Layout, Model, Observation, Problem, Random, Result, Span, Warning,
     Workspace,
@@ -63,6 +65,7 @@ pub struct Filter {
     report: Option<Belief>,
     model: (Arc<dyn Model>, Workspace),
     bulk: bulk::Bulk,
+    small_noise: Option<Columns>,
     warnings: Vec<Warning>,
     /// Whether the warnings belong to a finished cycle.
     reported: bool,
@@ -73,6 +76,7 @@ impl Filter {
         Self {
             problem: problem.clone(),
             next: parts.belief.clone(),
+            small_noise: small::noise_matrix(problem, &parts),
             parts,
             time: problem.start(),
             moves: 0,
@@ -93,10 +97,16 @@ impl Filter {
     /// Advances to `time`. If the model fails, the filter stays at the last step that succeeded.
     pub fn forecast(&mut self, time: f64) -> Result<()> {
         for span in self.problem.spans(self.time, time)? {
-            self.step(span).map_err(|cause| cause.at(span.end))?;
+            self.open_cycle();
+            if !self.try_small_step(span).map_err(|cause| cause.at(span.end))? {
+                self.step(span).map_err(|cause| cause.at(span.end))?;
+            }
+            (self.time, self.report) = (span.end, None);
         }
-        self.report =
-            report(&self.wrappers, time, &self.parts.belief, self.problem.prior().layout())?;
+        if !self.wrappers.is_empty() {
+            self.report =
+                report(&self.wrappers, time, &self.parts.belief, self.problem.prior().layout())?;
+        }
         Ok(())
     }
 
@@ -139,7 +149,6 @@ impl Filter {
     }
 
     fn step(&mut self, span: Span) -> Result<()> {
-        self.open_cycle();
         let (layout, Parts { seed, belief, model, scheme, .. }) =
             (self.problem.prior().layout(), &mut self.parts);
         if let Scheme::Particle(update) = scheme {
@@ -168,7 +177,6 @@ impl Filter {
         }
         finish(&mut self.next, layout)?;
         self.commit();
-        (self.time, self.report) = (span.end, None);
         Ok(())
     }
 

@@ -66,6 +66,13 @@ impl Distance {
         Ok(embedded)
     }
 
+    pub(super) fn usual_dimensions(&self) -> usize {
+        match self {
+            Self::Periodic(periods) => periods.len(),
+            _ => 2,
+        }
+    }
+
     pub(super) fn period(&self, dimension: usize) -> f64 {
         match self {
             Self::Periodic(periods) => periods[dimension],

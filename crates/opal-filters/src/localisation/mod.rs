@@ -2,6 +2,7 @@
 
 mod cells;
 mod distance;
+mod halo;
 mod neighbourhood;
 mod risk;
 mod taper;
@@ -124,12 +125,19 @@ impl Localisation {
         };
         let sensor_points = sensor_points.as_ref().map_err(Clone::clone)?;
         check::size("locations of the sensors", sensors, sensor_points.cols())?;
-        check::at_least("dimensions of a location", sensor_points.rows(), 1)?;
+        // A rank may have no sensors or no variables, which then say nothing of the dimensions.
+        let given = self.variables.iter().filter_map(|(_, points)| points.as_ref().ok());
+        let dimensions = [sensor_points].into_iter().chain(given).find(|points| points.cols() > 0);
+        let dimensions = dimensions.map_or(self.distance.usual_dimensions(), Columns::rows);
+        check::at_least("dimensions of a location", dimensions, 1)?;
+        let none = Columns::zeros(dimensions, 0);
+        let or_none = |points| if Columns::cols(points) == 0 { &none } else { points };
+        let sensor_points = or_none(sensor_points);
 
         let mut variables: Vec<(usize, Columns)> = Vec::new();
         for (name, points) in &self.variables {
             let (points, argument) = (
-                points.as_ref().map_err(Clone::clone)?,
+                or_none(points.as_ref().map_err(Clone::clone)?),
                 format!("locations of the {}", name.as_deref().unwrap_or("variables")),
             );
             let range = match (name, layout) {
@@ -175,6 +183,11 @@ impl Localisation {
             .is_finite()
             .then(|| Arc::new(ByDistance { sites, taper: self.taper, radius: self.radius }));
         Ok(())
+    }
+
+    /// All but the locations, in words.
+    pub(crate) fn settings(&self) -> String {
+        format!("{}, {:?}", self.name(), self.distance)
     }
 
     pub(crate) fn is_estimated(&self) -> bool {

@@ -46,6 +46,27 @@ impl Transport {
         Ok(Self::Tangent(model, Workspace::default()))
     }
 
+    /// Writes the image of a belief's mean, and of its columns by the derivative there.
+    #[inline]
+    pub fn differentiate(
+        &mut self,
+        span: Span,
+        belief: &Belief,
+        mean: &mut [f64],
+        columns: &mut [f64],
+    ) -> Result<()> {
+        let lost = || Error::failed("the model has lost its derivative");
+        let Self::Tangent(model, work) = self else { return Err(lost()) };
+        model.tangent().ok_or_else(lost)?.apply_tangent(
+            span,
+            &belief.mean,
+            mean,
+            belief.deviations.data(),
+            columns,
+            work,
+        )
+    }
+
     /// Writes the image of `belief`, whose first columns pair with the belief's own. A member that
     /// fails is replaced in both.
     #[inline]
@@ -59,27 +80,29 @@ impl Transport {
         image.mean.resize(passage.output_len, 0.0);
         image.deviations.reshape(passage.output_len, belief.deviations.cols());
         match self {
-            Self::Tangent(model, work) => {
-                let tangent = model
-                    .tangent()
-                    .ok_or_else(|| Error::failed("the model has lost its derivative"))?;
-                let (directions, images) = (belief.deviations.data(), image.deviations.data_mut());
-                tangent.apply_tangent(
+            Self::Tangent(..) => {
+                self.differentiate(
                     passage.span,
-                    &belief.mean,
+                    belief,
                     &mut image.mean,
-                    directions,
-                    images,
-                    work,
+                    image.deviations.data_mut(),
                 )?;
-                if !image.is_finite() {
-                    check::model_output(&image.mean)?;
-                    return Err(Error::failed("the model's derivative is not finite"));
-                }
-                Ok(None)
+                image.check_tangent().map(|()| None)
             }
             Self::Sigma(points) => points.carry(passage, belief, image).map(|()| None),
             Self::Members(members) => members.carry(passage, belief, image),
         }
+    }
+}
+
+impl Belief {
+    /// What a model and its derivative gave is finite.
+    #[inline]
+    pub(crate) fn check_tangent(&self) -> Result<()> {
+        if self.is_finite() {
+            return Ok(());
+        }
+        check::model_output(&self.mean)?;
+        Err(Error::failed("the model's derivative is not finite"))
     }
 }

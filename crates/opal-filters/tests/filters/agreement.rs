@@ -50,7 +50,8 @@ fn sampling_filters_converge_to_the_kalman_filter() -> Result<()> {
     let system = LinearSystem::random(3, 2, 4)?;
     let (problem, observations) = (system.problem()?, system.observations(6, 4)?);
     let (exact, log_likelihood) = system.textbook_filter(&observations)?;
-    let methods: [fn(usize, u64, &Problem) -> Result<Filter>; 4] = [
+    type Build = fn(usize, u64, &Problem) -> Result<Filter>;
+    let methods: [Build; 4] = [
         |count, seed, problem| EnsembleKalman::stochastic(count).seed(seed).build(problem),
         |count, seed, problem| EnsembleKalman::square_root(count).seed(seed).build(problem),
         |count, seed, problem| Particle::sir(count).seed(seed).build(problem),

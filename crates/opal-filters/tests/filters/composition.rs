@@ -19,7 +19,7 @@ const FILTERS: [(&str, Build); 7] = [
     ("UKF", |problem| Unscented::new().build(problem)),
     ("EnKF", |problem| EnsembleKalman::stochastic(10).build(problem)),
     ("DEnKF", |problem| EnsembleKalman::deterministic(10).build(problem)),
-    ("ETKF", |problem| EnsembleKalman::square_root(10).rotated().build(problem)),
+    ("ETKF", |problem| EnsembleKalman::square_root(10).rotated(true).build(problem)),
     ("SIR", |problem| Particle::sir(60).build(problem)),
     ("Regularised", |problem| Particle::regularised(60).build(problem)),
 ];

@@ -21,7 +21,8 @@ fn half_seen(model: Linear) -> Result<Problem> {
 #[test]
 fn each_rule_has_its_closed_form() -> Result<()> {
     let relaxed = (0.75 * 0.5_f64.sqrt() + 0.25).powi(2);
-    let cases: [(fn() -> Inflation, f64, [f64; 2]); 4] = [
+    type Case = (fn() -> Inflation, f64, [f64; 2]);
+    let cases: [Case; 4] = [
         (|| 2.0.into(), 2.4, [0.8, 4.0]),
         (|| Inflation::fixed(2.0).of("unseen").of("unseen"), 1.5, [0.5, 4.0]),
         (|| Inflation::relaxation(0.25), 1.5, [relaxed, 1.0]),

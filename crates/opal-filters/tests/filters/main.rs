@@ -26,7 +26,7 @@ fn exact_filters(problem: &Problem) -> Result<Vec<Filter>> {
     let sampled = problem.clone().with_prior(problem.prior().sample_exactly(members, 1)?)?;
     let mut filters = gaussian_filters(problem)?;
     filters.push(EnsembleKalman::square_root(members).build(&sampled)?);
-    filters.push(EnsembleKalman::square_root(members).rotated().build(&sampled)?);
+    filters.push(EnsembleKalman::square_root(members).rotated(true).build(&sampled)?);
     Ok(filters)
 }
 

@@ -59,7 +59,8 @@ fn kalman(problem: &Problem) -> Result<Filter> {
 #[test]
 fn both_noises_are_learnt_from_guesses_ten_times_off() -> Result<()> {
     let system = mehra()?;
-    let builds: [(&str, fn(&Problem) -> Result<Filter>); 3] = [
+    type Build = fn(&Problem) -> Result<Filter>;
+    let builds: [(&str, Build); 3] = [
         ("Kalman", kalman),
         ("unscented", |problem| Unscented::new().build(problem)),
         ("ensemble", |problem| EnsembleKalman::square_root(100).build(problem)),

@@ -25,7 +25,7 @@ fn noisy_twin() -> Result<Twin> {
 fn many_filters(problem: &Problem) -> Result<Vec<Filter>> {
     let mut filters = all_filters(problem, 1500)?;
     filters.extend(crate::sampling_filters(problem, 4)?);
-    filters.push(EnsembleKalman::square_root(20).rotated().build(problem)?);
+    filters.push(EnsembleKalman::square_root(20).rotated(true).build(problem)?);
     filters.push(
         Particle::regularised(99)
             .kernel(Kernel::Epanechnikov)

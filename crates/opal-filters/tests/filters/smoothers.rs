@@ -82,7 +82,7 @@ fn a_fixed_lag_is_the_smoother_of_the_readings_so_far() -> Result<()> {
     );
     let smoothed = |history| {
         let mut filter = EnsembleKalman::square_root(8)
-            .rotated()
+            .rotated(true)
             .build(&problem)?
             .smoothed(Smoother::fixed_lag(2).history(history))?;
         filter.run(&observations)?;

@@ -115,12 +115,29 @@ impl Compiler<'_> {
             leaves.push(node);
             return Operand::Leaf(leaves.len() - 1);
         };
+        let (operation, arguments) = self.fused(operation, arguments);
         let mut operands = [self.emit(arguments[0].0, false, code, leaves); 3];
         for index in 1..operation.arity() {
             operands[index] = self.emit(arguments[index].0, false, code, leaves);
         }
         code.push(Instruction { operation, operands });
         Operand::Result(code.len() - 1)
+    }
+
+    /// Joins a sum with a product that only it uses, which saves a pass over the sites.
+    fn fused(&self, operation: Operation, arguments: [Traced; 3]) -> (Operation, [Traced; 3]) {
+        let product = |argument: Traced| match self.nodes[argument.0] {
+            Node::Apply(Operation::Chain, [a, b, _]) if !self.stored[argument.0] => Some((a, b)),
+            _ => None,
+        };
+        let [first, second, _] = arguments;
+        match (operation, product(first), product(second)) {
+            (Operation::Add, Some((a, b)), _) => (Operation::ChainPlus, [a, b, second]),
+            (Operation::Add, _, Some((a, b))) => (Operation::ChainPlus, [a, b, first]),
+            (Operation::Sub, Some((a, b)), _) => (Operation::ChainLess, [a, b, second]),
+            (Operation::Sub, _, Some((a, b))) => (Operation::LessChain, [a, b, first]),
+            _ => (operation, arguments),
+        }
     }
 
     /// Gives every value its place, shape after shape, and joins trees into loops.

@@ -12,6 +12,10 @@ pub enum Operation {
     Div,
     /// A slope times a weight, which is zero if the weight is.
     Chain,
+    /// Such a product of the first two, plus the third, less the third, or taken from the third.
+    ChainPlus,
+    ChainLess,
+    LessChain,
     Choose,
     Unary(Unary),
     Binary(Binary),
@@ -40,6 +44,9 @@ impl Operation {
             Self::Mul => each!(|a, b, _| a * b),
             Self::Div => each!(|a, b, _| a / b),
             Self::Chain => each!(|a, b, _| chain(a, b)),
+            Self::ChainPlus => each!(|a, b, c| chain(a, b) + c),
+            Self::ChainLess => each!(|a, b, c| chain(a, b) - c),
+            Self::LessChain => each!(|a, b, c| c - chain(a, b)),
             Self::Choose => each!(|a, b, c| a.choose(b, c)),
             Self::Unary(function) => each!(|a, _, _| function.value(a)),
             Self::Binary(function) => each!(|a, b, _| function.value(a, b)),
@@ -53,6 +60,7 @@ impl Operation {
         match self {
             Self::Copy | Self::Neg | Self::Unary(_) => 1,
             Self::Choose | Self::BinarySlope(..) => 3,
+            Self::ChainPlus | Self::ChainLess | Self::LessChain => 3,
             _ => 2,
         }
     }

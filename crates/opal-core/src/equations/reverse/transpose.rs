@@ -110,6 +110,9 @@ fn pass_back(
         }
         Operation::Copy
         | Operation::Chain
+        | Operation::ChainPlus
+        | Operation::ChainLess
+        | Operation::LessChain
         | Operation::UnarySlope(_)
         | Operation::BinarySlope(..) => {
             unreachable!("equations cannot make {operation:?}")

@@ -1,0 +1,75 @@
+//! The table of an offline analysis, and one rank's part of it.
+
+use std::ops::Range;
+use std::path::Path;
+
+use opal_core::internal::check;
+use opal_core::{Covariance, Error, Observation, Result};
+use opal_io::Table;
+
+use crate::bad_table;
+
+pub struct Readings(Table);
+
+impl Readings {
+    pub fn read(path: &Path) -> Result<Self> {
+        Table::read(path).map(Self).map_err(bad_table)
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// A column whose every row passes `test`, which `wanted` puts into words.
+    fn column(
+        &self,
+        name: &str,
+        wanted: &str,
+        test: impl Fn(usize, f64) -> bool,
+    ) -> Result<Vec<f64>> {
+        let column = self.0.column(name).map_err(bad_table)?;
+        match (0..column.len()).find(|&row| !test(row, column[row])) {
+            Some(row) => Err(Error::invalid(
+                self.0.place(row, name).map_err(bad_table)?,
+                format!("must be {wanted}, found {}", column[row]),
+            )),
+            None => Ok(column),
+        }
+    }
+
+    /// Some rows, and for each how many rows with a value lie above it.
+    pub fn observation(&self, rows: &[usize]) -> Result<(Observation, Vec<usize>)> {
+        let values = self.0.column("value").map_err(bad_table)?;
+        let is_std = |row: usize, std: f64| std >= 0.0 || (std.is_nan() && values[row].is_nan());
+        let std = self.column("std", "at least 0", is_std)?;
+        let valued: Vec<usize> = (0..values.len()).filter(|&row| !values[row].is_nan()).collect();
+        let places = rows.iter().map(|row| valued.partition_point(|above| above < row)).collect();
+        let (values, std): (Vec<f64>, Vec<f64>) =
+            rows.iter().map(|&row| (values[row], std[row].max(0.0))).unzip();
+        Ok((Observation::new(0.0, values, Covariance::from_std(std)?)?, places))
+    }
+
+    /// The rows that read `own` among `len` variables, and the place in `own` of what each reads.
+    pub fn of_variables(&self, own: &Range<usize>, len: usize) -> Result<(Vec<usize>, Vec<usize>)> {
+        let is_index = |_, index: f64| index.fract() == 0.0 && (0.0..len as f64).contains(&index);
+        let indices =
+            self.column("index", &format!("a whole number from 0 to {}", len - 1), is_index)?;
+        let indices = indices.into_iter().map(|index| index as usize).enumerate();
+        Ok(indices
+            .filter(|(_, index)| own.contains(index))
+            .map(|(row, index)| (row, index - own.start))
+            .unzip())
+    }
+
+    /// The locations of some rows, from the columns that have no other meaning.
+    pub fn coordinates(&self, rows: &[usize], dimensions: usize) -> Result<Vec<Vec<f64>>> {
+        let is_axis =
+            |name: &&String| !["value", "std", "index", ""].contains(&&name.to_lowercase()[..]);
+        let names: Vec<&String> = self.0.names().iter().filter(is_axis).collect();
+        check::size(&format!("the table's coordinate columns {names:?}"), dimensions, names.len())?;
+        let axes =
+            names.iter().map(|name| self.column(name, "a number", |_, value| value.is_finite()));
+        let axes = axes.collect::<Result<Vec<_>>>()?;
+        Ok(rows.iter().map(|&row| axes.iter().map(|axis| axis[row]).collect()).collect())
+    }
+}

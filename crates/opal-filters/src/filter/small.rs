@@ -1,0 +1,191 @@
+//! The Kalman cycle of a few variables, on arrays that stay in registers.
+//!
+//! At this size the general cycle spends most of its time finding out that it has nothing to do. This
+//! one serves a filter with no wrappers, bounds or angles, and hands anything delicate back.
+
+use opal_core::internal::{Columns, LogProduct, add_scaled, dot};
+use opal_core::{Error, Observation, Problem, Residual, Result, Span};
+
+use super::{Filter, Parts, Scheme};
+use crate::transport::Transport;
+
+const MOST: usize = 6;
+
+/// Calls `$filter.$method::<N>` for the filter's size, or gives `Ok(false)` if it is not small.
+macro_rules! by_size {
+    ($filter:ident . $method:ident ($argument:expr)) => {
+        match $filter.small_size() {
+            1 => $filter.$method::<1>($argument),
+            2 => $filter.$method::<2>($argument),
+            3 => $filter.$method::<3>($argument),
+            4 => $filter.$method::<4>($argument),
+            5 => $filter.$method::<5>($argument),
+            6 => $filter.$method::<6>($argument),
+            _ => Ok(false),
+        }
+    };
+}
+
+/// The process noise written out, if the problem is small and plain.
+pub(super) fn noise_matrix(problem: &Problem, parts: &Parts) -> Option<Columns> {
+    let is_plain = !problem.prior().layout().has_limits() && problem.periods().is_empty();
+    (matches!(parts.model, Transport::Tangent(..)) && is_plain && problem.prior().len() <= MOST)
+        .then(|| Columns::from_view(problem.noise().to_matrix().as_ref()))
+}
+
+impl Filter {
+    /// Takes a step, or returns false with nothing done.
+    #[inline]
+    pub(super) fn try_small_step(&mut self, span: Span) -> Result<bool> {
+        by_size!(self.small_step(span))
+    }
+
+    /// Makes an analysis, or returns false with the estimate unchanged.
+    #[inline]
+    pub(super) fn try_small_update(&mut self, observation: &Observation) -> Result<bool> {
+        by_size!(self.small_update(observation))
+    }
+
+    #[inline]
+    fn small_size(&self) -> usize {
+        let (len, width) = (self.parts.belief.mean.len(), self.parts.belief.deviations.cols());
+        if self.small_noise.is_some() && self.wrappers.is_empty() && len == width { len } else { 0 }
+    }
+
+    fn small_step<const N: usize>(&mut self, span: Span) -> Result<bool> {
+        let (Parts { belief, model, scheme: Scheme::Gaussian(update), .. }, Some(noise)) =
+            (&mut self.parts, &self.small_noise)
+        else {
+            return Ok(false);
+        };
+        let (mut mean, mut images) = ([0.0; N], [[0.0; N]; N]);
+        model.differentiate(span, belief, &mut mean, images.as_flattened_mut())?;
+        let scale = self.problem.noise_scale(span);
+        let root = match self.problem.noise().width() {
+            0 => Some(images),
+            _ => widened(&images, scale, noise.data().as_chunks().0),
+        };
+        match root.filter(|root| is_finite(&mean, root)) {
+            Some(root) => {
+                belief.mean.copy_from_slice(&mean);
+                belief.deviations.data_mut().copy_from_slice(root.as_flattened());
+                self.moves += 1;
+            }
+            // The model has run, and may be costly, so the general way takes up its result.
+            None => {
+                self.next.copy_from(belief);
+                self.next.mean.copy_from_slice(&mean);
+                self.next.deviations.data_mut().copy_from_slice(images.as_flattened());
+                self.next.check_tangent()?;
+                update.add_noise(&mut self.next, self.problem.noise(), scale);
+                super::finish(&mut self.next, self.problem.prior().layout())?;
+                self.commit();
+            }
+        }
+        Ok(true)
+    }
+
+    /// Potter's update, applied to the factor and to the later readings' responses alike.
+    fn small_update<const N: usize>(&mut self, observation: &Observation) -> Result<bool> {
+        let (sensors, values) = (self.problem.sensors(), observation.values());
+        if sensors > MOST || values.len() > MOST || !observation.noise().is_diagonal() {
+            return Ok(false);
+        }
+        let (Parts { belief, operator, .. }, span) =
+            (&mut self.parts, Span::at(observation.time()));
+        let (mut predicted, mut images) = ([0.0; MOST], [[0.0; MOST]; N]);
+        let images = &mut images.as_flattened_mut()[..N * sensors];
+        operator.differentiate(span, belief, &mut predicted[..sensors], images)?;
+
+        let innovation = &mut self.evidence.innovation;
+        innovation.residuals.clear();
+        let (mut rows, mut used) = ([([0.0; N], 0.0, 0.0); MOST], 0);
+        for (entry, &value) in values.iter().enumerate() {
+            let (sensor, noise) = (observation.sensor(entry), observation.noise().variance(entry));
+            let response: [f64; N] = std::array::from_fn(|col| images[col * sensors + sensor]);
+            let variance = square(&response) + noise;
+            // Exact, very precise and not finite readings all fail this.
+            if !(variance < 1e8 * noise && predicted[sensor].is_finite()) {
+                return Ok(false);
+            }
+            innovation.residuals.push(Residual::new(
+                sensor,
+                value,
+                predicted[sensor],
+                variance.sqrt(),
+            ));
+            rows[used] = (response, value - predicted[sensor], noise);
+            used += usize::from(!value.is_nan());
+        }
+
+        let (mut mean, mut factor) = ([0.0; N], [[0.0; N]; N]);
+        mean.copy_from_slice(&belief.mean);
+        factor.as_flattened_mut().copy_from_slice(belief.deviations.data());
+        let (mut misfit, mut determinant) = (0.0, LogProduct::default());
+        for row in 0..used {
+            let (response, surprise, noise) = rows[row];
+            let (variance, mut gain) = (square(&response) + noise, [0.0; N]);
+            let (step, shrink) =
+                (surprise / variance, -1.0 / (variance + variance.sqrt() * noise.sqrt()));
+            for (other, difference, _) in &mut rows[row + 1..used] {
+                let shared = dot(other, &response);
+                *difference -= shared * step;
+                add_scaled(other, shared * shrink, &response);
+            }
+            (0..N).for_each(|col| add_scaled(&mut gain, response[col], &factor[col]));
+            (0..N).for_each(|col| add_scaled(&mut factor[col], shrink * response[col], &gain));
+            add_scaled(&mut mean, step, &gain);
+            determinant.multiply(variance);
+            misfit += surprise * step;
+        }
+        if !is_finite(&mean, &factor) {
+            return Err(Error::failed("the estimate overflowed"));
+        }
+        belief.mean.copy_from_slice(&mean);
+        belief.deviations.data_mut().copy_from_slice(factor.as_flattened());
+        innovation.time = observation.time();
+        innovation.record_fit(misfit, determinant.ln(), used);
+        self.warnings.extend(self.model.0.caution(&mean, &mut self.model.1));
+        self.moves += 1;
+        Ok(true)
+    }
+}
+
+/// The Cholesky factor of `factor factor' + scale noise`, unless cancellation took four digits of a pivot.
+#[inline(always)]
+fn widened<const N: usize>(
+    factor: &[[f64; N]; N],
+    scale: f64,
+    noise: &[[f64; N]],
+) -> Option<[[f64; N]; N]> {
+    let mut matrix: [[f64; N]; N] =
+        std::array::from_fn(|col| noise[col].map(|entry| scale * entry));
+    for column in factor {
+        (0..N).for_each(|col| add_scaled(&mut matrix[col], column[col], column));
+    }
+    let (diagonal, mut is_accurate): ([f64; N], _) =
+        (std::array::from_fn(|row| matrix[row][row]), true);
+    for index in 0..N {
+        let (column, inverse) = (matrix[index], 1.0 / matrix[index][index]);
+        is_accurate &= column[index] > 1e-4 * diagonal[index];
+        (index + 1..N)
+            .for_each(|col| add_scaled(&mut matrix[col], -column[col] * inverse, &column));
+        let scale = column[index].sqrt() * inverse;
+        matrix[index] =
+            std::array::from_fn(|row| if row < index { 0.0 } else { column[row] * scale });
+    }
+    is_accurate.then_some(matrix)
+}
+
+#[inline(always)]
+fn square<const N: usize>(values: &[f64; N]) -> f64 {
+    dot(values, values)
+}
+
+/// Zero times anything finite is zero, and otherwise NaN.
+#[inline(always)]
+fn is_finite<const N: usize>(mean: &[f64; N], factor: &[[f64; N]; N]) -> bool {
+    let mut sums = mean.map(|value| 0.0 * value);
+    factor.iter().for_each(|column| add_scaled(&mut sums, 0.0, column));
+    sums.iter().sum::<f64>() == 0.0
+}
