@@ -54,6 +54,8 @@ def compare(program: str, row: Row, kept: Kept) -> str:
     ratio = other.seconds / own
     verdict = "aim met" if ratio >= row.aim else "must met" if ratio >= row.must else "MISSED"
     ratios = [f"{r:.3g}×" if row.must >= 1 else f"1/{1 / r:.3g}" for r in (ratio, row.must, row.aim)]
+    if other.by_default:
+        ratios[0] += f" ({other.by_default / own:.3g}×)"
     times = [duration(own), f"{row.against} {duration(other.seconds)}"]
     return " | ".join([*times, *ratios, verdict, other.agreement])
 

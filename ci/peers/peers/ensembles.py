@@ -18,7 +18,6 @@ from dapper.tools.localization import dist2coeff, nd_Id_localization
 from .measure import Array, Kept, Timing, agree, best
 
 dapper.tools.progressbar.disable_progbar = True
-dapper.rc.comps["error_only"] = True
 
 # DAPPER's Gaspari-Cohn taper reaches 3.64 times its radius.
 RADIUS = 14.6 / 3.64
@@ -49,11 +48,16 @@ def assimilate(
 
 
 def timed(run: Callable[[int], Array], kept: Kept, tolerance: float, exact: str) -> Timing:
-    truth = kept["truth"]
-    dapper.set_seed(1)
-    seconds, means = best(lambda: run(len(truth)), runs=2)
+    """By default DAPPER scores far more than the error, which takes most of its time."""
+    truth, seconds = kept["truth"], []
+    for error_only in (False, True):
+        dapper.rc.comps["error_only"] = error_only
+        dapper.set_seed(1)
+        time, means = best(lambda: run(len(truth)), runs=1 + error_only)
+        seconds.append(time / len(truth))
     rmse = np.sqrt(np.mean((means - truth) ** 2, axis=1)).mean()
-    return Timing(seconds / len(truth), f"{exact}, {agree('RMSE', rmse, kept['rmse'], tolerance)}")
+    agreement = f"{exact}, {agree('RMSE', rmse, kept['rmse'], tolerance)}"
+    return Timing(seconds[1], agreement, by_default=seconds[0])
 
 
 def etkf(kept: Kept) -> Timing:

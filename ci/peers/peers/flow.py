@@ -30,7 +30,7 @@ class Channel:
     """
 
     def __init__(self, kept: Kept) -> None:
-        mesh = MeshTri(kept["vertices"].T.copy(), kept["triangles"].T.astype(int))
+        mesh = MeshTri(kept["vertices"].T.copy(), kept["triangles"].T.astype(int, order="C"))
         quadratic, linear = (Basis(mesh, e, intorder=5) for e in (ElementTriP2(), ElementTriP1()))
         self.phi, self.psi = (np.array([f[0].value for f in b.basis]) for b in (quadratic, linear))
         self.dphi, self.dpsi = (np.array([f[0].grad for f in b.basis]) for b in (quadratic, linear))

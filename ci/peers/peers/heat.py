@@ -22,7 +22,7 @@ def stiffness(u: Array, v: Array, given: dict[str, Array]) -> Array:
 
 def scikit_fem(kept: Kept) -> Timing:
     """What no parameter changes is assembled once, outside the timing."""
-    mesh = MeshTri(kept["vertices"].T.copy(), kept["triangles"].T.astype(int))
+    mesh = MeshTri(kept["vertices"].T.copy(), kept["triangles"].T.astype(int, order="C"))
     centres = Basis(mesh, ElementTriP1(), quadrature=(np.full((2, 1), 1 / 3), np.array([0.5])))
     inertia = mass.assemble(Basis(mesh, ElementTriP1())) / STEP
     source = unit_load.assemble(centres)

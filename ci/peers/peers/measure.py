@@ -32,6 +32,8 @@ class Timing:
 
     seconds: float
     agreement: str
+    # The seconds with the peer's default settings, where those are much slower.
+    by_default: float | None = None
 
 
 def best(run: Callable[[], T], runs: int = 3) -> tuple[float, T]:

@@ -1,6 +1,6 @@
 //! Ridge regression of the next input on the reservoir's state.
 
-use opal_core::faer::MatMut;
+use opal_core::faer::{MatMut, MatRef};
 use opal_core::internal::{Columns, Factoriser, add_product, check, gram};
 use opal_core::ndarray::ArrayView2;
 use opal_core::{Error, Random, Result};
@@ -11,6 +11,9 @@ use crate::{EchoState, Network, Normalisation};
 
 /// States gathered before they are added to the Gram matrix.
 const BLOCK: usize = 256;
+
+/// Rows of the Gram matrix added to at a time, whose part of a block stays in cache.
+const BAND: usize = 384;
 
 /// An output this many training ranges outside the training range has diverged.
 const DIVERGED: f64 = 10.0;
@@ -66,8 +69,9 @@ impl<'a, 'b> Trainer<'a, 'b> {
         let (mut sums, mut moments) = (Columns::zeros(len, len), Columns::zeros(len, inputs));
         let (mut features, mut targets, mut filled) =
             (Columns::zeros(len, BLOCK), Columns::zeros(inputs, BLOCK), 0);
+        let mut transposed = Columns::default();
         let mut flush = |features: &Columns, targets: &Columns, count: usize| {
-            gram(sums.view_mut(), features.view().subcols(0, count));
+            add_gram(sums.view_mut(), features.view().subcols(0, count), &mut transposed);
             add_product(
                 moments.view_mut(),
                 1.0,
@@ -125,6 +129,18 @@ impl<'a, 'b> Trainer<'a, 'b> {
     }
 }
 
+/// Adds `block * block'` to the lower triangle of `sums`.
+fn add_gram(mut sums: MatMut<'_, f64>, block: MatRef<'_, f64>, transposed: &mut Columns) {
+    let len = block.nrows();
+    transposed.assign(block.subrows(0, (len - 1) / BAND * BAND).transpose());
+    for first in (0..len).step_by(BAND) {
+        let (band, height) = (block.subrows(first, BAND.min(len - first)), BAND.min(len - first));
+        let (left, square) = sums.as_mut().submatrix_mut(first, 0, height, first + height).split_at_col_mut(first);
+        add_product(left, 1.0, band, transposed.view().subcols(0, first));
+        gram(square, band);
+    }
+}
+
 impl Regression {
     /// The network of one ridge, at rest.
     pub fn solve(&self, ridge: f64) -> Result<Network> {
@@ -137,12 +153,14 @@ impl Regression {
         let trace: f64 = (0..len).map(|index| self.gram[(index, index)]).sum();
         let (mut ridge, mut root, mut factoriser) = (
             ridge.max(f64::EPSILON * trace).max(f64::MIN_POSITIVE),
-            Columns::default(),
+            Columns::zeros(len, len),
             Factoriser::default(),
         );
         loop {
-            root.copy_from(&self.gram);
-            (0..len).for_each(|index| root[(index, index)] += ridge);
+            for (index, (own, sums)) in root.iter_mut().zip(self.gram.iter()).enumerate() {
+                own[index..].copy_from_slice(&sums[index..]);
+                own[index] += ridge;
+            }
             if factoriser.cholesky(&mut root) {
                 break;
             }

@@ -1,7 +1,7 @@
 //! One representation of uncertainty for every filter.
 
 use opal_core::faer::{MatMut, MatRef};
-use opal_core::internal::{Columns, Unpacker, add_scaled, moments, pack, specialised};
+use opal_core::internal::{Columns, Unpacker, add_scaled, moments, pack};
 use opal_core::{Covariance, Estimate, Law, Layout, Result};
 
 /// What the columns of a [`Belief`] stand for.
@@ -101,21 +101,8 @@ impl Belief {
     /// The same for other deviations with this belief's weights.
     #[inline]
     pub(crate) fn write_variances_of(&self, deviations: &Columns, variances: &mut [f64]) {
-        specialised(
-            deviations.rows(),
-            #[inline(always)]
-            |len| {
-                let variances = &mut variances[..len];
-                variances.fill(0.0);
-                for column in 0..deviations.cols() {
-                    let (weight, deviation) =
-                        (self.weight(column), &deviations.data()[column * len..][..len]);
-                    for row in 0..len {
-                        variances[row] += weight * deviation[row] * deviation[row];
-                    }
-                }
-            },
-        );
+        let equal = if self.family == Family::Ensemble { self.weight(0) } else { 1.0 };
+        moments::squares(deviations, self.particle_weights(), equal, variances);
     }
 
     #[inline]

@@ -12,12 +12,31 @@ pub fn integrate<S: Carrier>(
     steps: usize,
     frame: &mut Frame<S>,
 ) {
-    let len = frame.values.len();
-    frame.stages.resize(3 * len, S::from(0.0));
-    let (point, rest) = frame.stages.split_at_mut(len);
-    let (rates, sum) = rest.split_at_mut(len);
-    let (state, sum, parameters) =
-        (&mut frame.values[..len], &mut sum[..len], &frame.parameters[..]);
+    let (state, parameters) = (&mut frame.values[..], &frame.parameters[..]);
+    match state.len() {
+        2 => in_registers::<S, 2>(system, span, steps, parameters, state),
+        3 => in_registers::<S, 3>(system, span, steps, parameters, state),
+        len => {
+            frame.stages.resize(3 * len, S::from(0.0));
+            let (point, rest) = frame.stages.split_at_mut(len);
+            let (rates, sum) = rest.split_at_mut(len);
+            take_steps(system, span, steps, parameters, [state, point, rates, &mut sum[..len]]);
+        }
+    }
+}
+
+/// The stages of a small system wait on one another, and twice as long if they pass through memory.
+#[inline(always)]
+fn in_registers<S: Carrier, const LEN: usize>(system: &impl Rates<S>, span: Span, steps: usize, parameters: &[S], state: &mut [S]) {
+    let [mut own, mut point, mut rates, mut sum] = [[S::from(0.0); LEN]; 4];
+    own.copy_from_slice(state);
+    take_steps(system, span, steps, parameters, [&mut own, &mut point, &mut rates, &mut sum]);
+    state.copy_from_slice(&own);
+}
+
+#[inline(always)]
+fn take_steps<S: Carrier>(system: &impl Rates<S>, span: Span, steps: usize, parameters: &[S], [state, point, rates, sum]: [&mut [S]; 4]) {
+    let len = state.len();
     let step = span.duration() / steps as f64;
     for index in 0..steps {
         let time = span.start + index as f64 * step;

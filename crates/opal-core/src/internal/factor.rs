@@ -261,25 +261,35 @@ fn self_product(out: &mut Columns, factor: &Columns) {
     }
 }
 
-/// Updates whole columns, upper part included: the loops then have one fixed length.
+/// Each column takes all earlier ones at once, a band of rows at a time, so its sums stay in registers.
 #[inline(always)]
 fn small_cholesky(matrix: &mut [f64], len: usize) -> bool {
-    let matrix = &mut matrix[..len * len];
+    const BAND: usize = 8;
+    let (matrix, mut reduced) = (&mut matrix[..len * len], [0.0; SMALL]);
     for index in 0..len {
-        let (done, later) = matrix.split_at_mut((index + 1) * len);
-        let column = &mut done[index * len..][..len];
-        let pivot = column[index];
+        let (done, later) = matrix.split_at_mut(index * len);
+        let (column, reduced) = (&mut later[..len], &mut reduced[..len]);
+        if len < BAND {
+            reduced.copy_from_slice(column);
+            done.chunks_exact(len).for_each(|earlier| add_scaled(reduced, -earlier[index], earlier));
+        } else {
+            // Bands end at the last row, and the top one may overlap the next.
+            for end in (index + 1..=len).rev().step_by(BAND).map(|end| end.max(BAND)) {
+                let mut sums = [0.0; BAND];
+                for earlier in done.chunks_exact(len) {
+                    add_scaled(&mut sums, -earlier[index], &earlier[end - BAND..end]);
+                }
+                add_scaled(&mut sums, 1.0, &column[end - BAND..end]);
+                reduced[end - BAND..end].copy_from_slice(&sums);
+            }
+        }
+        let pivot = reduced[index];
         if !(pivot > 0.0 && pivot.is_finite()) {
             return false;
         }
-        let inverse = 1.0 / pivot;
-        for other in index + 1..len {
-            let target = &mut later[(other - index - 1) * len..][..len];
-            add_scaled(target, -column[other] * inverse, column);
-        }
-        let scale = pivot.sqrt() * inverse;
-        for (row, entry) in column.iter_mut().enumerate() {
-            *entry = if row < index { 0.0 } else { *entry * scale };
+        let scale = pivot.sqrt() * (1.0 / pivot);
+        for (row, (entry, value)) in column.iter_mut().zip(reduced).enumerate() {
+            *entry = if row < index { 0.0 } else { *value * scale };
         }
     }
     true

@@ -15,6 +15,7 @@ mod simd;
 mod sparse;
 pub mod stored;
 mod team;
+mod tiles;
 
 pub use crate::law::{gather_turns, nearest_turn};
 pub use crate::time::whole_steps;
@@ -23,7 +24,7 @@ pub use columns::Columns;
 pub use digits::short;
 pub use factor::Factoriser;
 pub use packed::{Unpacker, pack};
-pub use product::{LogProduct, add_product, add_scaled, dot, gram, multiply, multiply_packed};
+pub use product::{LogProduct, add_product, add_scaled, add_scaled_by_vectors, dot, gram, multiply, multiply_packed};
 pub use simd::{add_projections, specialised, vectorised};
 pub use sparse::SparseCholesky;
 pub use team::{Alone, Team, share};

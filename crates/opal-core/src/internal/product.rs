@@ -5,6 +5,8 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
 
+use super::tiles;
+
 /// `out = left * right`.
 pub fn multiply(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
@@ -50,6 +52,7 @@ pub fn multiply_packed(out: &mut [f64], left: &[f64], right: &[f64], rows: usize
         4 => multiply_short::<4>(out, left, right, inner),
         5 => multiply_short::<5>(out, left, right, inner),
         6 => multiply_short::<6>(out, left, right, inner),
+        _ if tiles::ROWS.contains(&rows) && inner <= 64 => tiles::multiply(out, &left[..rows * inner], right, rows),
         _ => {
             let cols = out.len() / rows;
             multiply(
@@ -78,6 +81,21 @@ pub fn add_scaled(out: &mut [f64], scale: f64, values: &[f64]) {
     for (out, value) in out.iter_mut().zip(values) {
         *out += scale * value;
     }
+}
+
+/// [`add_scaled`] for slices of one length, a few vectors long. The compiler's own loop takes four
+/// vectors at a time and crawls through the rest.
+#[inline(always)]
+pub fn add_scaled_by_vectors(out: &mut [f64], scale: f64, values: &[f64]) {
+    let ((out, out_rest), (values, rest)) = (out.as_chunks_mut::<8>(), values.as_chunks::<8>());
+    for (out, &values) in out.iter_mut().zip(values) {
+        let mut sums = *out;
+        add_scaled(&mut sums, scale, &values);
+        *out = sums;
+        // Keeps the compiler from vectorising across the vectors.
+        std::hint::black_box(());
+    }
+    out_rest.iter_mut().zip(rest).take(7).for_each(|(out, value)| *out += scale * value);
 }
 
 /// The dot product, in eight partial sums so that it vectorises.

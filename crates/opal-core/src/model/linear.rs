@@ -209,6 +209,11 @@ impl Tangent for Linear {
         images: &mut [f64],
         work: &mut Workspace,
     ) -> Result<()> {
+        if let (Matrix::Dense(matrix), None) = (&self.matrix, &self.known_input)
+            && multiply_both(matrix, (input, output), (directions, images))
+        {
+            return Ok(());
+        }
         self.multiply(span, directions, images, work);
         self.apply(span, input, output, work)
     }
@@ -254,4 +259,29 @@ impl Adjoint for Linear {
 
 fn multiply_transposed(matrix: &Columns, weights: &[f64], out: &mut [f64]) {
     out.iter_mut().enumerate().for_each(|(col, entry)| *entry = dot(matrix.col(col), weights));
+}
+
+/// The products of a tangent, if the matrix is small enough for registers. A small Kalman filter
+/// would otherwise spend longer choosing a kernel than in it.
+fn multiply_both(matrix: &Columns, value: (&[f64], &mut [f64]), slopes: (&[f64], &mut [f64])) -> bool {
+    fn fixed<const ROWS: usize, const COLS: usize>(matrix: &[f64], pairs: [(&[f64], &mut [f64]); 2]) {
+        let matrix: [[f64; ROWS]; COLS] = std::array::from_fn(|col| matrix.as_chunks().0[col]);
+        for (inputs, outputs) in pairs {
+            for (input, output) in inputs.as_chunks::<COLS>().0.iter().zip(outputs.as_chunks_mut().0) {
+                let mut sum = matrix[0].map(|entry| entry * input[0]);
+                (1..COLS).for_each(|col| add_scaled(&mut sum, input[col], &matrix[col]));
+                *output = sum;
+            }
+        }
+    }
+    macro_rules! by_shape {
+        ($($cols:literal: $($rows:literal)*;)*) => {
+            match (matrix.rows(), matrix.cols()) {
+                $($(($rows, $cols) => fixed::<$rows, $cols>(matrix.data(), [slopes, value]),)*)*
+                _ => return false,
+            }
+        };
+    }
+    by_shape!(1: 1; 2: 1 2; 3: 1 2 3; 4: 1 2 3 4; 5: 1 2 3 4 5; 6: 1 2 3 4 5 6;);
+    true
 }

@@ -7,6 +7,7 @@ use opal_core::internal::vectorised;
 use opal_core::{Error, Result};
 
 use super::NavierStokes;
+use super::fronts::Fronts;
 use super::weak_form::{LOCAL, Local, Physics};
 use crate::Space;
 use crate::space::{Element, RULE, assemble, inner, place};
@@ -15,6 +16,7 @@ use crate::space::{Element, RULE, assemble, inner, place};
 pub(super) struct Pattern {
     pub matrix: SparseColMat<usize, f64>,
     pub symbolic: SymbolicLu<usize>,
+    pub fronts: Fronts,
     /// Each triangle's geometry and unknowns, and the places of its Jacobian, column by column.
     cells: Vec<(Element, [usize; LOCAL])>,
     places: Vec<[[u32; LOCAL]; LOCAL]>,
@@ -49,7 +51,7 @@ impl Pattern {
             .collect();
         let symbolic =
             factorize_symbolic_lu(matrix.symbolic(), Default::default()).map_err(Error::failed)?;
-        Ok(Self { matrix, symbolic, cells, places })
+        Ok(Self { fronts: Fronts::new(&matrix)?, matrix, symbolic, cells, places })
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod assembly;
 mod conditions;
+mod factor;
+mod fronts;
 mod newton;
 mod solve;
 mod weak_form;

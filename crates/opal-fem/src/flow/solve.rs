@@ -1,6 +1,6 @@
 //! Time steps, steady states and forces.
 
-use opal_core::internal::check;
+use opal_core::internal::{add_scaled, check};
 use opal_core::{Model, Result, Span, Workspace};
 
 use super::assembly::Equations;
@@ -103,6 +103,7 @@ impl NavierStokes {
             .for_each(|(resting, old)| *resting = (1.0 - rate / gamma) * old);
 
         let (unknowns, new) = output[self.parameters..].split_at_mut(before.len());
+        add_scaled(unknowns, step, acceleration);
         self.conditions.impose(&self.velocity, span.end, parameters, unknowns);
         let iterations = newton.solve(&equations, unknowns)?;
         for (entry, (after, before)) in new.iter_mut().zip(unknowns.iter().zip(before)) {

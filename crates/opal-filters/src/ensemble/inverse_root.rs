@@ -1,7 +1,7 @@
 //! The inverse square root of a symmetric matrix whose eigenvalues are at least 1.
 
 use opal_core::Result;
-use opal_core::internal::{Columns, Factoriser, dot, multiply, multiply_packed};
+use opal_core::internal::{Columns, Factoriser, dot, multiply, multiply_packed, vectorised};
 
 /// Up to this size a few dozen products beat an eigendecomposition.
 const MOST_BY_PRODUCTS: usize = 96;
@@ -73,7 +73,7 @@ impl InverseRoot {
 #[inline]
 pub(super) fn blend_with_identity(matrix: &mut Columns, scale: f64, shift: f64) {
     let step = matrix.rows() + 1;
-    matrix.data_mut().iter_mut().for_each(|entry| *entry *= scale);
+    vectorised(#[inline(always)] || matrix.data_mut().iter_mut().for_each(|entry| *entry *= scale));
     matrix.data_mut().iter_mut().step_by(step).for_each(|entry| *entry += shift);
 }
 

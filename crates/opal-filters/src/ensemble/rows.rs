@@ -78,7 +78,9 @@ pub(super) fn each_row<S: Default + Send>(
     scratch: &mut Vec<LocalRow<S>>,
     analyse: impl Fn(&mut LocalRow<S>) -> Result<()> + Sync,
 ) -> Result<()> {
-    let (shares, count) = (target.nrows() / LOCAL_SHARE, target.ncols());
+    // Each row is analysed by itself, so how they are shared out changes no result.
+ let shares = (target.nrows() / LOCAL_SHARE).min(8 * rayon::current_num_threads());
+ let count = target.ncols();
     in_shares(target, shares, scratch, &|first, mut block, local| {
         local.deviations.resize(padded(count), 0.0);
         local.increments.resize(padded(count), 0.0);

@@ -167,6 +167,11 @@ impl Filter {
         self.wrappers.iter_mut().try_for_each(|wrapper| wrapper.after_step(&step))?;
         match scheme {
             Scheme::Gaussian(update) => update.add_noise(&mut self.next, noise, scale),
+            // The members come from the model centred, and nothing has moved them since.
+            _ if noise.width() == 0 && !layout.has_limits() && self.next.is_finite() => {
+                self.commit();
+                return Ok(());
+            }
             _ if noise.width() == 0 => {}
             _ => {
                 let random = Random::new(*seed, "process noise").at(self.moves);

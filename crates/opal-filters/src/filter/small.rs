@@ -3,7 +3,7 @@
 //! At this size the general cycle spends most of its time finding out that it has nothing to do. This
 //! one serves a filter with no wrappers, bounds or angles, and hands anything delicate back.
 
-use opal_core::internal::{Columns, LogProduct, add_scaled, dot};
+use opal_core::internal::{Columns, LogProduct, add_scaled, dot, vectorised};
 use opal_core::{Error, Observation, Problem, Residual, Result, Span};
 
 use super::{Filter, Parts, Scheme};
@@ -63,7 +63,7 @@ impl Filter {
         let scale = self.problem.noise_scale(span);
         let root = match self.problem.noise().width() {
             0 => Some(images),
-            _ => widened(&images, scale, noise.data().as_chunks().0),
+            _ => vectorised(#[inline(always)] || widened(&images, scale, noise.data().as_chunks().0)),
         };
         match root.filter(|root| is_finite(&mean, root)) {
             Some(root) => {
@@ -85,7 +85,6 @@ impl Filter {
         Ok(true)
     }
 
-    /// Potter's update, applied to the factor and to the later readings' responses alike.
     fn small_update<const N: usize>(&mut self, observation: &Observation) -> Result<bool> {
         let (sensors, values) = (self.problem.sensors(), observation.values());
         if sensors > MOST || values.len() > MOST || !observation.noise().is_diagonal() {
@@ -121,23 +120,7 @@ impl Filter {
         let (mut mean, mut factor) = ([0.0; N], [[0.0; N]; N]);
         mean.copy_from_slice(&belief.mean);
         factor.as_flattened_mut().copy_from_slice(belief.deviations.data());
-        let (mut misfit, mut determinant) = (0.0, LogProduct::default());
-        for row in 0..used {
-            let (response, surprise, noise) = rows[row];
-            let (variance, mut gain) = (square(&response) + noise, [0.0; N]);
-            let (step, shrink) =
-                (surprise / variance, -1.0 / (variance + variance.sqrt() * noise.sqrt()));
-            for (other, difference, _) in &mut rows[row + 1..used] {
-                let shared = dot(other, &response);
-                *difference -= shared * step;
-                add_scaled(other, shared * shrink, &response);
-            }
-            (0..N).for_each(|col| add_scaled(&mut gain, response[col], &factor[col]));
-            (0..N).for_each(|col| add_scaled(&mut factor[col], shrink * response[col], &gain));
-            add_scaled(&mut mean, step, &gain);
-            determinant.multiply(variance);
-            misfit += surprise * step;
-        }
+        let (misfit, determinant) = vectorised(#[inline(always)] || take_rows(&mut rows[..used], &mut mean, &mut factor));
         if !is_finite(&mean, &factor) {
             return Err(Error::failed("the estimate overflowed"));
         }
@@ -149,6 +132,28 @@ impl Filter {
         self.moves += 1;
         Ok(true)
     }
+}
+
+/// Potter's update by rows of a response, a difference and a noise variance, each of which also
+/// updates the later ones. Returns their whitened sum of squares and their determinant.
+#[inline(always)]
+fn take_rows<const N: usize>(mut rows: &mut [([f64; N], f64, f64)], mean: &mut [f64; N], factor: &mut [[f64; N]; N]) -> (f64, LogProduct) {
+    let (mut misfit, mut determinant) = (0.0, LogProduct::default());
+    while let Some(&mut (response, surprise, noise)) = rows.split_off_first_mut() {
+        let (variance, mut gain) = (square(&response) + noise, [0.0; N]);
+        let (step, shrink) = (surprise / variance, -1.0 / (variance + variance.sqrt() * noise.sqrt()));
+        for (other, difference, _) in &mut *rows {
+            let shared = dot(other, &response);
+            *difference -= shared * step;
+            add_scaled(other, shared * shrink, &response);
+        }
+        (0..N).for_each(|col| add_scaled(&mut gain, response[col], &factor[col]));
+        (0..N).for_each(|col| add_scaled(&mut factor[col], shrink * response[col], &gain));
+        add_scaled(mean, step, &gain);
+        determinant.multiply(variance);
+        misfit += surprise * step;
+    }
+    (misfit, determinant)
 }
 
 /// The Cholesky factor of `factor factor' + scale noise`, unless cancellation took four digits of a pivot.

@@ -1,5 +1,7 @@
 //! Distances between locations.
 
+use std::sync::Arc;
+
 use opal_core::internal::{Columns, check};
 use opal_core::{Error, Result};
 
@@ -20,8 +22,8 @@ pub enum Distance {
 impl Distance {
     /// The same points in a space where straight lines order distances as this one does: folded
     /// into one period, or placed on the sphere.
-    pub(super) fn embed(&self, argument: &str, points: &Columns) -> Result<Columns> {
-        let mut embedded = points.clone();
+    pub(super) fn embed(&self, argument: &str, points: &Arc<Columns>) -> Result<Arc<Columns>> {
+        let mut shared = points.clone();
         match self {
             Self::Euclidean => {}
             Self::Periodic(periods) => {
@@ -31,7 +33,7 @@ impl Distance {
                     periods.len(),
                     points.rows(),
                 )?;
-                for point in embedded.iter_mut() {
+                for point in Arc::make_mut(&mut shared).iter_mut() {
                     let closed =
                         point.iter_mut().zip(periods).filter(|(_, period)| period.is_finite());
                     closed.for_each(|(coordinate, period)| {
@@ -46,7 +48,8 @@ impl Distance {
                     2,
                     points.rows(),
                 )?;
-                embedded.reshape(3, points.cols());
+                let embedded = Arc::make_mut(&mut shared);
+embedded.reshape(3, points.cols());
                 for (place, point) in embedded.iter_mut().zip(points.iter()) {
                     if point[1].abs() > 90.0 {
                         return Err(Error::invalid(
@@ -63,7 +66,7 @@ impl Distance {
                 }
             }
         }
-        Ok(embedded)
+        Ok(shared)
     }
 
     pub(super) fn usual_dimensions(&self) -> usize {

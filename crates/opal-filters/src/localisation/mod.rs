@@ -47,8 +47,8 @@ pub struct Localisation {
     estimated: bool,
     distance: Distance,
     /// Faults in the coordinates wait here until the filter is built. No name means all variables.
-    variables: Vec<(Option<String>, Result<Columns>)>,
-    sensors: Option<Result<Columns>>,
+    variables: Vec<(Option<String>, Result<Arc<Columns>>)>,
+    sensors: Option<Result<Arc<Columns>>>,
     neighbourhood: Option<Arc<ByDistance>>,
     risk: Option<Risk>,
 }
@@ -82,7 +82,7 @@ impl Localisation {
 
     /// Gives every variable a location.
     pub fn variables(mut self, locations: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
-        self.variables.push((None, Columns::collect("location of variable", locations)));
+        self.variables.push((None, Columns::collect("location of variable", locations).map(Arc::new)));
         self
     }
 
@@ -94,14 +94,14 @@ impl Localisation {
     ) -> Self {
         self.variables.push((
             Some(name.to_owned()),
-            Columns::collect(&format!("location in `{name}`"), locations),
+            Columns::collect(&format!("location in `{name}`"), locations).map(Arc::new),
         ));
         self
     }
 
     /// Gives every sensor a location.
     pub fn sensors(self, locations: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
-        Self { sensors: Some(Columns::collect("location of sensor", locations)), ..self }
+        Self { sensors: Some(Columns::collect("location of sensor", locations).map(Arc::new)), ..self }
     }
 
     /// The support in the latest analysis.
@@ -128,13 +128,13 @@ impl Localisation {
         // A rank may have no sensors or no variables, which then say nothing of the dimensions.
         let given = self.variables.iter().filter_map(|(_, points)| points.as_ref().ok());
         let dimensions = [sensor_points].into_iter().chain(given).find(|points| points.cols() > 0);
-        let dimensions = dimensions.map_or(self.distance.usual_dimensions(), Columns::rows);
+        let dimensions = dimensions.map_or(self.distance.usual_dimensions(), |points| points.rows());
         check::at_least("dimensions of a location", dimensions, 1)?;
-        let none = Columns::zeros(dimensions, 0);
-        let or_none = |points| if Columns::cols(points) == 0 { &none } else { points };
+        let none = Arc::new(Columns::zeros(dimensions, 0));
+        let or_none = |points: &Arc<Columns>| if points.cols() == 0 { none.clone() } else { points.clone() };
         let sensor_points = or_none(sensor_points);
 
-        let mut variables: Vec<(usize, Columns)> = Vec::new();
+        let mut variables: Vec<(usize, Arc<Columns>)> = Vec::new();
         for (name, points) in &self.variables {
             let (points, argument) = (
                 or_none(points.as_ref().map_err(Clone::clone)?),
@@ -165,9 +165,9 @@ impl Localisation {
                     "some of these variables have a location already",
                 ));
             }
-            variables.push((range.start, self.distance.embed(&argument, points)?));
+            variables.push((range.start, self.distance.embed(&argument, &points)?));
         }
-        let sensors = self.distance.embed("locations of the sensors", sensor_points)?;
+        let sensors = self.distance.embed("locations of the sensors", &sensor_points)?;
         let sites = Arc::new(Sites {
             variables,
             index: Cells::new(&sensors, &self.distance, self.radius),

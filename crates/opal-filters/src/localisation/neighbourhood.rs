@@ -24,8 +24,8 @@ pub trait Neighbourhood: Send + Sync {
 /// The embedded locations of the variables and the sensors.
 pub(super) struct Sites {
     /// Runs of variables: the first of each, and their locations.
-    pub variables: Vec<(usize, Columns)>,
-    pub sensors: Columns,
+    pub variables: Vec<(usize, Arc<Columns>)>,
+    pub sensors: Arc<Columns>,
     pub index: Cells,
 }
 
