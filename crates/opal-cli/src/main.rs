@@ -74,7 +74,3 @@ fn use_threads(threads: Option<u16>) -> Result<()> {
         .build_global()
         .map_err(Error::failed)
 }
-
-fn bad_table(cause: opal_io::Error) -> Error {
-    Error::invalid("table", cause)
-}

@@ -24,6 +24,8 @@ pub struct Conformance<'a> {
     tolerance: f64,
 }
 
+crate::brief_debug!(Conformance<'a>);
+
 impl<'a> Conformance<'a> {
     /// Checks of `model` over `span`, at `input` and within a thousandth of each of its entries.
     /// Entries that are zero are not varied, so choose an input with few.

@@ -20,6 +20,8 @@
 //! - `ode_solvers`: `OdeSolvers`, which runs a `System` written for that crate.
 //! - `diffsol`: `StiffOde`, an implicit solver for [`Equations`].
 
+#![warn(missing_debug_implementations)]
+
 mod bias;
 pub mod conformance;
 mod covariance;
@@ -27,6 +29,7 @@ pub mod diagnostics;
 mod equations;
 mod error;
 #[doc(hidden)]
+#[expect(missing_debug_implementations, reason = "no user holds these types")]
 pub mod internal;
 mod law;
 mod model;
@@ -38,6 +41,8 @@ mod surrogate;
 mod time;
 mod twin;
 
+#[cfg(feature = "ode_solvers")]
+pub use ode_solvers;
 pub use {faer, ndarray};
 
 pub use bias::{BiasModel, ConstantBias};

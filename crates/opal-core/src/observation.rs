@@ -11,7 +11,7 @@ use crate::{Covariance, Error, Result};
 /// use opal_core::{Covariance, Observation};
 ///
 /// let both = Observation::new(0.5, [2.0, f64::NAN], Covariance::from_std([0.1, 0.3])?)?;
-/// let third = Observation::new(0.8, [7.0], Covariance::scalar(1, 0.04)?)?.from_sensors([2])?;
+/// let third = Observation::new(0.8, [7.0], Covariance::scalar(1, 0.04)?)?.with_sensors([2])?;
 /// assert_eq!((both.sensor(1), third.sensor(0)), (1, 2));
 /// # Ok::<(), opal_core::Error>(())
 /// ```
@@ -46,11 +46,11 @@ impl Observation {
 
     /// No readings: a time at which an estimate is wanted all the same.
     pub fn empty(time: f64) -> Result<Self> {
-        Self::new(time, [], Covariance::zero(0))?.from_sensors([])
+        Self::new(time, [], Covariance::zero(0))?.with_sensors([])
     }
 
     /// One observation for each time and row of values, all with the same noise.
-    pub fn series(
+    pub fn from_rows(
         times: impl AsRef<[f64]>,
         rows: impl IntoIterator<Item = impl AsRef<[f64]>>,
         noise: &Covariance,
@@ -64,7 +64,7 @@ impl Observation {
     }
 
     /// Says which sensor gave each value, when not all of them report. A sensor may repeat.
-    pub fn from_sensors(self, sensors: impl IntoIterator<Item = usize>) -> Result<Self> {
+    pub fn with_sensors(self, sensors: impl IntoIterator<Item = usize>) -> Result<Self> {
         let sensors: Vec<usize> = sensors.into_iter().collect();
         check::size("sensors", self.values.len(), sensors.len())?;
         Ok(Self { sensors: Some(sensors), ..self })
@@ -102,6 +102,7 @@ impl Observation {
     }
 
     /// Checks that the readings fit an operator with `count` sensors.
+    #[doc(hidden)]
     #[inline]
     pub fn check_sensors(&self, count: usize) -> Result<()> {
         let argument = || format!("observation at time {}", self.time);

@@ -45,6 +45,8 @@ pub struct Problem {
     periods: Vec<(usize, f64)>,
 }
 
+crate::brief_debug!(Problem { prior, start });
+
 impl Problem {
     /// `model` advances the joint vector that `prior` describes, and `operator` maps that vector to
     /// the readings of all sensors.
@@ -112,13 +114,14 @@ impl Problem {
     }
 
     /// Multiplies the deviation of each variable's process noise by its own factor.
+    #[doc(hidden)]
     pub fn rescaled_noise(self, factors: &[f64]) -> Result<Self> {
-        Ok(Self { noise: self.noise.rescaled(factors)?, ..self })
+        Ok(Self { noise: self.noise.std_scaled(factors)?, ..self })
     }
 
     /// Declares that a sensor reads an angle: values a whole `period` apart are the same.
     pub fn periodic_sensor(mut self, sensor: usize, period: f64) -> Result<Self> {
-        check::indices("sensor", &[sensor], self.sensors())?;
+        check::indices("sensor", &[sensor], self.sensor_count())?;
         check::positive("period", period)?;
         self.periods.retain(|(known, _)| *known != sensor);
         self.periods
@@ -139,11 +142,12 @@ impl Problem {
 
     /// The number of sensors.
     #[inline]
-    pub fn sensors(&self) -> usize {
+    pub fn sensor_count(&self) -> usize {
         self.operator.output_len()
     }
 
     /// The sensors that read angles, in order, each with its period.
+    #[doc(hidden)]
     #[inline]
     pub fn periods(&self) -> &[(usize, f64)] {
         &self.periods
@@ -234,7 +238,7 @@ impl Problem {
 
     /// Checks that a method which stands at time `from` can take these observations in order.
     pub fn check(&self, from: f64, observations: &[Observation]) -> Result<()> {
-        let sensors = self.sensors();
+        let sensors = self.sensor_count();
         let checked = observations.iter().try_fold(from, |from, observation| {
             observation.check_sensors(sensors)?;
             self.spans(from, observation.time()).map(|_| observation.time())

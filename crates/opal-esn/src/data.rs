@@ -6,6 +6,7 @@ use opal_core::{Error, Result};
 use opal_core::internal::check;
 
 /// What each input spans over all series.
+#[derive(Clone)]
 pub(crate) struct Extent {
     pub least: Vec<f64>,
     pub greatest: Vec<f64>,

@@ -17,6 +17,7 @@ use crate::{EchoState, Network};
 /// Go on with the same filter, under `BiasAware::from_data` of `opal-filters`. Whatever part of the
 /// bias the model could explain by another state stays in the state.
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct FromData {
     network: EchoState,
     variances: Vec<f64>,
@@ -31,7 +32,7 @@ impl FromData {
     /// Runs `method` from its present time up to the assimilation phase, and trains on the training
     /// phase. Start it early enough to have settled by then. Training skips gaps in the readings, and
     /// the network is then washed out on all of them, to stand at the first time of assimilation.
-    pub fn learn(
+    pub fn train(
         &self,
         method: &mut impl Method,
         observations: &[Observation],
@@ -41,7 +42,7 @@ impl FromData {
             stencil.observation_grid(Phase::Train),
             stencil.observation_grid(Phase::Train..=Phase::Spread),
         );
-        check::size("variances", method.problem().sensors(), self.variances.len())?;
+        check::size("variances", method.problem().sensor_count(), self.variances.len())?;
         check::each("variances", &self.variances, "positive and finite", |variance| {
             variance > 0.0 && variance.is_finite()
         })?;
@@ -88,7 +89,7 @@ impl FromData {
             .filter(|one| one.time() > method.time() + slack && one.time() <= grid.end() + slack);
         let mut tolerant = Vec::new();
         for observation in due {
-            observation.check_sensors(problem.sensors())?;
+            observation.check_sensors(problem.sensor_count())?;
             if observation.time() > grid.start() + slack
                 && grid.position(observation.time()).is_none()
             {
@@ -107,7 +108,7 @@ impl FromData {
             tolerant.push(Observation::empty(grid.end())?);
         }
 
-        let mut values = Array2::from_elem((grid.len(), problem.sensors()), f64::NAN);
+        let mut values = Array2::from_elem((grid.len(), problem.sensor_count()), f64::NAN);
         method.run_with(&tolerant, &mut |cycle: Cycle<'_>| {
             let Some(row) = grid.position(cycle.innovation.time) else { return Ok(()) };
             let predicted = problem

@@ -24,6 +24,8 @@
 //!
 //! and only `Wout` is trained, so that the output is the next input.
 
+#![warn(missing_debug_implementations)]
+
 mod activation;
 mod data;
 mod from_data;

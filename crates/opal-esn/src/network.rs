@@ -73,7 +73,7 @@ impl Network {
     }
 
     /// The number of inputs, which is that of the outputs.
-    pub fn inputs(&self) -> usize {
+    pub fn input_len(&self) -> usize {
         self.output.len()
     }
 
@@ -130,7 +130,7 @@ impl Network {
 
     /// Starts from rest and steps through `series` in open loop, so as to forecast what follows it.
     pub fn wash_out(&mut self, series: ArrayView2<'_, f64>) -> Result<()> {
-        check::size("columns of the washout", self.inputs(), series.ncols())?;
+        check::size("columns of the washout", self.input_len(), series.ncols())?;
         check_finite("washout", series, true)?;
         self.reset();
         for row in series.rows() {
@@ -146,8 +146,8 @@ impl Network {
     /// The next `steps` inputs as the closed loop has them, beginning with [`Self::output`]. The
     /// network moves on past them.
     pub fn forecast(&mut self, steps: usize) -> Result<Array2<f64>> {
-        check::fits_memory("steps", steps, self.inputs())?;
-        let mut forecast = Array2::zeros((steps, self.inputs()));
+        check::fits_memory("steps", steps, self.input_len())?;
+        let mut forecast = Array2::zeros((steps, self.input_len()));
         for (step, mut row) in forecast.rows_mut().into_iter().enumerate() {
             row.assign(&aview1(&self.output));
             self.step_closed().map_err(|cause| {
@@ -166,7 +166,7 @@ impl Network {
     }
 
     fn take(&mut self, input: &[f64]) -> Result<()> {
-        check::size("input", self.inputs(), input.len())?;
+        check::size("input", self.input_len(), input.len())?;
         check::each("input", input, "finite or NaN", |value| !value.is_infinite())?;
         self.input
             .iter_mut()

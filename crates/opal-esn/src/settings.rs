@@ -1,15 +1,15 @@
 //! The builder of a network.
 
-use opal_core::Result;
 use opal_core::internal::check;
 use opal_core::ndarray::ArrayView2;
+use opal_core::{Error, Result};
 
 use crate::reservoir::Dynamics;
 use crate::training::Trainer;
 use crate::{Activation, Network, RecycleValidation, Transform};
 
 /// What each input is divided by. Inputs are not centred.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Normalisation {
     /// Its range in the training series.
@@ -23,6 +23,7 @@ pub enum Normalisation {
 /// The settings of a network and of its training. The same settings and series always give the same
 /// network.
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct EchoState {
     pub(crate) units: usize,
     pub(crate) connectivity: usize,
@@ -143,6 +144,35 @@ impl EchoState {
     /// Trains a network to continue the series. Its memory does not grow with their length. The
     /// network is left at the end of the last one, ready to forecast what follows.
     pub fn train(&self, series: &[ArrayView2<'_, f64>]) -> Result<Network> {
+        self.fit(series, None)
+    }
+
+    /// As [`Self::train`], but the output after each row of `inputs` is to be that row of `targets`,
+    /// which have the same shapes. Recycle validation closes the loop, so it is refused here.
+    pub fn train_on(
+        &self,
+        inputs: &[ArrayView2<'_, f64>],
+        targets: &[ArrayView2<'_, f64>],
+    ) -> Result<Network> {
+        if self.validation.is_some() {
+            return Err(Error::refused(
+                "recycle validation",
+                "it needs targets that are the next inputs",
+            ));
+        }
+        check::size("number of target series", inputs.len(), targets.len())?;
+        for (index, (inputs, targets)) in inputs.iter().zip(targets).enumerate() {
+            check::size(&format!("rows of targets {index}"), inputs.nrows(), targets.nrows())?;
+            check::size(&format!("columns of targets {index}"), inputs.ncols(), targets.ncols())?;
+        }
+        self.fit(inputs, Some(targets))
+    }
+
+    fn fit(
+        &self,
+        series: &[ArrayView2<'_, f64>],
+        targets: Option<&[ArrayView2<'_, f64>]>,
+    ) -> Result<Network> {
         check::at_least("units", self.units, 1)?;
         check::fits_memory("units", self.units, self.units.saturating_add(1))?;
         check::at_least("connectivity", self.connectivity, 1)?;
@@ -151,7 +181,7 @@ impl EchoState {
         check::finite("augmentation", &self.augmentation)?;
         self.dynamics.validate()?;
 
-        let trainer = Trainer::new(self, series)?;
+        let trainer = Trainer::new(self, series, targets)?;
         let (dynamics, ridge, error) = match &self.validation {
             Some(validation) => validation
                 .search(&trainer)

@@ -1,8 +1,8 @@
 //! Ridge regression of the next input on the reservoir's state.
 
-use opal_core::faer::{MatMut, MatRef};
+use opal_core::faer::MatMut;
 use opal_core::internal::{Columns, Factoriser, add_product, check, gram};
-use opal_core::ndarray::ArrayView2;
+use opal_core::ndarray::{ArrayView2, s};
 use opal_core::{Error, Random, Result};
 
 use crate::data::Extent;
@@ -12,9 +12,6 @@ use crate::{EchoState, Network, Normalisation};
 /// States gathered before they are added to the Gram matrix.
 const BLOCK: usize = 256;
 
-/// Rows of the Gram matrix added to at a time, whose part of a block stays in cache.
-const BAND: usize = 384;
-
 /// An output this many training ranges outside the training range has diverged.
 const DIVERGED: f64 = 10.0;
 
@@ -22,6 +19,8 @@ pub(crate) struct Trainer<'a, 'b> {
     pub settings: &'a EchoState,
     pub series: &'a [ArrayView2<'b, f64>],
     pub extent: Extent,
+    /// What is to follow each row of each series, and what that spans.
+    targets: (Vec<ArrayView2<'a, f64>>, Extent),
     reservoir: Reservoir,
 }
 
@@ -34,9 +33,21 @@ pub(crate) struct Regression {
 }
 
 impl<'a, 'b> Trainer<'a, 'b> {
-    pub fn new(settings: &'a EchoState, series: &'a [ArrayView2<'b, f64>]) -> Result<Self> {
+    pub fn new(
+        settings: &'a EchoState,
+        series: &'a [ArrayView2<'b, f64>],
+        targets: Option<&'a [ArrayView2<'_, f64>]>,
+    ) -> Result<Self> {
         let (rows, purpose) = settings.least_rows();
         let extent = Extent::of(series, rows, &purpose)?;
+        let targets = match targets {
+            Some(given) => {
+                let extent = Extent::of(given, rows, &purpose)
+                    .map_err(|cause| Error::invalid("targets", cause))?;
+                (given.iter().map(|one| one.view()).collect(), extent)
+            }
+            None => (series.iter().map(|one| one.slice(s![1.., ..])).collect(), extent.clone()),
+        };
         let scales = match settings.normalisation {
             Normalisation::Range => extent
                 .greatest
@@ -54,7 +65,7 @@ impl<'a, 'b> Trainer<'a, 'b> {
             settings.dynamics,
             settings.seed,
         )?;
-        Ok(Self { settings, series, extent, reservoir })
+        Ok(Self { settings, series, extent, targets, reservoir })
     }
 
     fn factors(&self) -> impl Iterator<Item = f64> + Clone {
@@ -69,9 +80,8 @@ impl<'a, 'b> Trainer<'a, 'b> {
         let (mut sums, mut moments) = (Columns::zeros(len, len), Columns::zeros(len, inputs));
         let (mut features, mut targets, mut filled) =
             (Columns::zeros(len, BLOCK), Columns::zeros(inputs, BLOCK), 0);
-        let mut transposed = Columns::default();
         let mut flush = |features: &Columns, targets: &Columns, count: usize| {
-            add_gram(sums.view_mut(), features.view().subcols(0, count), &mut transposed);
+            gram(sums.view_mut(), features.view().subcols(0, count));
             add_product(
                 moments.view_mut(),
                 1.0,
@@ -84,11 +94,12 @@ impl<'a, 'b> Trainer<'a, 'b> {
         let copies = self
             .series
             .iter()
+            .zip(&self.targets.0)
             .flat_map(|series| self.factors().map(move |factor| (series, factor)));
-        for (copy, (series, factor)) in (0..).zip(copies) {
+        for (copy, ((series, wanted), factor)) in (0..).zip(copies) {
             let (mut state, mut random) =
                 (reservoir.at_rest(), Random::new(self.settings.seed, "input noise").at(copy));
-            for row in 0..series.nrows() - 1 {
+            for row in 0..wanted.nrows() {
                 for (col, value) in input.iter_mut().enumerate() {
                     *value = factor
                         * (series[(row, col)]
@@ -100,7 +111,7 @@ impl<'a, 'b> Trainer<'a, 'b> {
                     targets
                         .col_mut(filled)
                         .iter_mut()
-                        .zip(series.row(row + 1))
+                        .zip(wanted.row(row))
                         .for_each(|(target, value)| *target = factor * value);
                     filled = (filled + 1) % BLOCK;
                     if filled == 0 {
@@ -121,23 +132,11 @@ impl<'a, 'b> Trainer<'a, 'b> {
     /// The values between which an output has not diverged.
     fn limits(&self, input: usize) -> (f64, f64) {
         let ends = self.factors().flat_map(|factor| {
-            [self.extent.least[input], self.extent.greatest[input]].map(|end| factor * end)
+            [self.targets.1.least[input], self.targets.1.greatest[input]].map(|end| factor * end)
         });
         let (least, greatest) =
             (ends.clone().fold(f64::INFINITY, f64::min), ends.fold(f64::NEG_INFINITY, f64::max));
         (least - DIVERGED * (greatest - least), greatest + DIVERGED * (greatest - least))
-    }
-}
-
-/// Adds `block * block'` to the lower triangle of `sums`.
-fn add_gram(mut sums: MatMut<'_, f64>, block: MatRef<'_, f64>, transposed: &mut Columns) {
-    let len = block.nrows();
-    transposed.assign(block.subrows(0, (len - 1) / BAND * BAND).transpose());
-    for first in (0..len).step_by(BAND) {
-        let (band, height) = (block.subrows(first, BAND.min(len - first)), BAND.min(len - first));
-        let (left, square) = sums.as_mut().submatrix_mut(first, 0, height, first + height).split_at_col_mut(first);
-        add_product(left, 1.0, band, transposed.view().subcols(0, first));
-        gram(square, band);
     }
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// What the output is read from (Chattopadhyay, Hassanzadeh and Subramanian 2020). Each but the
 /// first replaces the odd entries of the state `r`, counted from 1, that have the neighbours it needs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Transform {

@@ -19,6 +19,7 @@ const DIVERGED: f64 = 10.0;
 /// variance. The radius and the input scale are searched on a grid and then locally, in parallel;
 /// every ridge is tried at each point.
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct RecycleValidation {
     pub(crate) horizon: usize,
     windows: usize,

@@ -26,6 +26,8 @@ use crate::Point;
 #[derive(Clone)]
 pub struct Data(Arc<dyn Source>);
 
+opal_core::brief_debug!(Data);
+
 /// One call fills many points, so that what they share is computed once.
 trait Source: Send + Sync {
     fn fill(&self, time: f64, parameters: &[f64], points: &[Point], values: &mut [f64]);

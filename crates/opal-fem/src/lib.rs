@@ -16,6 +16,8 @@
 //! # Ok::<(), opal_core::Error>(())
 //! ```
 
+#![warn(missing_debug_implementations)]
+
 mod data;
 mod flow;
 mod heat;

@@ -20,6 +20,8 @@ pub struct ParaView {
     entries: Vec<String>,
 }
 
+opal_core::brief_debug!(ParaView);
+
 impl ParaView {
     /// A series of fields on `space`, to be written as `name.pvd` in `folder`.
     pub fn new(folder: impl AsRef<Path>, name: &str, space: &Space) -> Result<Self> {

@@ -18,7 +18,8 @@ const MOST_MODES: usize = 2000;
 /// assert!(covariance.width() < 60 && (covariance.variance(7) - 4.0).abs() < 0.01);
 /// # Ok::<(), opal_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
+#[must_use]
 pub struct RandomField {
     std: f64,
     length: f64,

@@ -25,6 +25,7 @@ use crate::{Belief, Context, Evidence, Host, Outcome, Wrapper};
 /// assert_eq!(filter.mean_and_std().0, [1.0]);
 /// # Ok::<(), opal_core::Error>(())
 /// ```
+#[must_use]
 pub struct BiasAware {
     model: Box<dyn BiasModel>,
     penalty: f64,
@@ -42,11 +43,13 @@ pub struct BiasAware {
     scratch: Scratch,
 }
 
+opal_core::brief_debug!(BiasAware);
+
 #[derive(Default)]
 struct Scratch {
     responses: Columns,
     /// The rows of the penalty, and the observation's entry behind each.
-    rows: Vec<(usize, f64, f64)>,
+    rows: Vec<crate::Penalty>,
     entries: Vec<usize>,
     taken: Vec<bool>,
     moments: [Vec<f64>; 2],
@@ -154,7 +157,7 @@ impl Wrapper for BiasAware {
         if host.has::<Self>() {
             return Err(Error::refused(self.name(), "the filter has a bias model already"));
         }
-        let sensors = host.problem.sensors();
+        let sensors = host.problem.sensor_count();
         check::size("sensors of the bias model", sensors, self.model.bias().len())?;
         check::size(
             "covariance of the bias",
@@ -221,7 +224,7 @@ impl Wrapper for BiasAware {
             if let Some(entry) =
                 row.entry.filter(|_| !std::mem::replace(&mut taken[row.sensor], true))
             {
-                rows.push((
+                rows.push(crate::Penalty::new(
                     row.sensor,
                     -self.model.bias()[row.sensor],
                     spread((entry, row.sensor), (entry, row.sensor)),
@@ -231,7 +234,7 @@ impl Wrapper for BiasAware {
         }
         responses.reshape(rows.len(), all.cols());
         for (own, all) in responses.iter_mut().zip(all.iter()) {
-            own.iter_mut().zip(&*rows).for_each(|(place, row)| *place = all[row.0]);
+            own.iter_mut().zip(&*rows).for_each(|(place, row)| *place = all[row.sensor]);
         }
         let first = evidence.len();
         evidence.stack(rows, responses.view())?;
@@ -240,7 +243,7 @@ impl Wrapper for BiasAware {
                 evidence.add_noise(
                     first + row,
                     first + col,
-                    spread((entries[row], rows[row].0), (entries[col], rows[col].0)),
+                    spread((entries[row], rows[row].sensor), (entries[col], rows[col].sensor)),
                 );
             }
         }
@@ -271,7 +274,7 @@ impl Wrapper for BiasAware {
         Ok(())
     }
 
-    fn save(&self) -> Vec<f64> {
+    fn save_state(&self) -> Vec<f64> {
         [
             &[self.interval.map_or(0.0, |_| self.due), f64::from(self.behind)][..],
             &self.scratch.innovations,
@@ -280,7 +283,7 @@ impl Wrapper for BiasAware {
         .concat()
     }
 
-    fn restore(&mut self, state: &[f64]) -> Result<()> {
+    fn restore_state(&mut self, state: &[f64]) -> Result<()> {
         let mut state = Unpacker(state);
         (self.due, self.behind) = (state.value()?, state.count()? > 0);
         self.scratch.innovations = state.values(self.scratch.innovations.len())?.to_vec();

@@ -10,16 +10,19 @@ use crate::{Belief, Context, Evidence, Family, Host, Wrapper};
 /// Adds a [`SurrogateError`] to each member's predicted readings before the gain is formed, and its
 /// variance to their noise. If the error of the whole state is known, it is added to the reported
 /// estimate too; the members that the surrogate advances stay as they are.
+#[derive(Clone)]
 pub struct Calibrated {
     error: Arc<dyn SurrogateError>,
     /// At the forecast's mean parameters.
     variances: Vec<f64>,
 }
 
+opal_core::brief_debug!(Calibrated);
+
 impl Calibrated {
     /// A correction by `error`.
-    pub fn new(error: Arc<dyn SurrogateError>) -> Self {
-        Self { variances: vec![0.0; error.sensors()], error }
+    pub fn new(error: impl SurrogateError + 'static) -> Self {
+        Self { variances: vec![0.0; error.sensor_count()], error: Arc::new(error) }
     }
 
     /// Adds `error`, of `len` values, to the rows of `target` from `first` on. Each member takes that of
@@ -33,7 +36,7 @@ impl Calibrated {
         mut error: impl FnMut(&[f64], &mut [f64]) -> Result<()>,
     ) -> Result<()> {
         let (count, mut joint, mut values) =
-            (self.error.parameters(), vec![0.0; layout.len()], Columns::zeros(len, 1));
+            (self.error.parameter_count(), vec![0.0; layout.len()], Columns::zeros(len, 1));
         let mut add_at = |column: usize, side: f64, share: f64, out: &mut [f64]| {
             joint[..count].copy_from_slice(&belief.mean[..count]);
             if side != 0.0 {
@@ -71,8 +74,12 @@ impl Wrapper for Calibrated {
     }
 
     fn attach(&mut self, host: &Host<'_>) -> Result<()> {
-        let (layout, count) = (host.problem.prior().layout(), self.error.parameters());
-        check::size("sensors of the calibration", host.problem.sensors(), self.error.sensors())?;
+        let (layout, count) = (host.problem.prior().layout(), self.error.parameter_count());
+        check::size(
+            "sensors of the calibration",
+            host.problem.sensor_count(),
+            self.error.sensor_count(),
+        )?;
         check::indices("parameters of the calibration", &[count], layout.len() + 1)?;
         if host.has::<Self>() {
             return Err(Error::refused(self.name(), "the filter is calibrated already"));
@@ -104,7 +111,7 @@ impl Wrapper for Calibrated {
             self.error.at_sensors(time, parameters, errors, &mut spare)
         })?;
         context.layout().to_physical(&mut mean);
-        let parameters = &mean[..self.error.parameters()];
+        let parameters = &mean[..self.error.parameter_count()];
         self.error.caution(parameters).into_iter().for_each(|warning| context.warn(warning));
         self.error.at_sensors(time, parameters, &mut spare, &mut self.variances)
     }
@@ -126,7 +133,7 @@ impl Wrapper for Calibrated {
             return Ok(None);
         }
         let (mut report, rows) =
-            (estimate.clone(), (self.error.parameters(), self.error.state_len()));
+            (estimate.clone(), (self.error.parameter_count(), self.error.state_len()));
         self.add(estimate, layout, rows, &mut report, |parameters, errors| {
             self.error.in_state(time, parameters, errors)
         })?;

@@ -27,6 +27,21 @@ pub struct Row {
     pub(crate) bulk: f64,
 }
 
+/// A row of [`Evidence`] that is no reading.
+#[derive(Clone, Copy, Debug)]
+pub struct Penalty {
+    pub(crate) sensor: usize,
+    difference: f64,
+    variance: f64,
+}
+
+impl Penalty {
+    /// A `difference` to be made small, weighed as a reading of this noise `variance` where `sensor` is.
+    pub fn new(sensor: usize, difference: f64, variance: f64) -> Self {
+        Self { sensor, difference, variance }
+    }
+}
+
 /// The readings that an analysis will use, one to a row, beside their predictions, noise and taper.
 ///
 /// Methods that take a row panic if there is no such row.
@@ -45,6 +60,8 @@ pub struct Evidence {
     variances: Vec<f64>,
     kept: Vec<usize>,
 }
+
+opal_core::brief_debug!(Evidence { rows, differences });
 
 /// What an analysis learns of the readings' likelihood.
 #[derive(Clone, Copy, Default)]
@@ -119,17 +136,16 @@ impl Evidence {
         self.noise.add(row, other, amount);
     }
 
-    /// Adds rows that are no readings, such as a penalty. Each has the sensor whose location it takes,
-    /// a difference and a noise variance, and its row of `deviations`. They shape the analysis but
-    /// count in no likelihood.
-    pub fn stack(&mut self, rows: &[(usize, f64, f64)], deviations: MatRef<'_, f64>) -> Result<()> {
+    /// Adds penalties, each with its row of `deviations`. They shape the analysis but count in no
+    /// likelihood.
+    pub fn stack(&mut self, rows: &[Penalty], deviations: MatRef<'_, f64>) -> Result<()> {
         check::size("rows of the stacked deviations", rows.len(), deviations.nrows())?;
         check::size(
             "columns of the stacked deviations",
             self.deviations.cols(),
             deviations.ncols(),
         )?;
-        for &(sensor, difference, variance) in rows {
+        for &Penalty { sensor, difference, variance } in rows {
             self.rows.push(Row {
                 entry: None,
                 sensor,

@@ -10,7 +10,7 @@
 //!
 //! let prior = Law::independent([0.0], [1.0])?.named(["level"])?;
 //! let problem = Problem::new(Linear::identity(1), Linear::identity(1), prior)?;
-//! let data = Observation::series([1.0, 2.0], [[2.0], [4.0]], &Covariance::scalar(1, 1.0)?)?;
+//! let data = Observation::from_rows([1.0, 2.0], [[2.0], [4.0]], &Covariance::scalar(1, 1.0)?)?;
 //!
 //! let exact = Kalman::new().build(&problem)?.run(&data)?;
 //! let sampled = EnsembleKalman::square_root(1000).seed(7).build(&problem)?.run(&data)?;
@@ -18,6 +18,8 @@
 //! assert!((sampled.estimates().last("level")?.0 - 2.0).abs() < 0.2);
 //! # Ok::<(), opal_core::Error>(())
 //! ```
+
+#![warn(missing_debug_implementations)]
 
 mod adaptive;
 mod belief;
@@ -43,7 +45,7 @@ pub use belief::{Belief, Family};
 pub use bias::BiasAware;
 pub use calibration::Calibrated;
 pub use ensemble::{EnsembleKalman, Part};
-pub use evidence::{Evidence, Row};
+pub use evidence::{Evidence, Penalty, Row};
 pub use filter::Filter;
 pub use gate::Gate;
 pub use gaussian::{Kalman, Unscented};
@@ -52,4 +54,4 @@ pub use localisation::{Distance, Localisation, Neighbourhood, Taper};
 pub use maximum_likelihood::{Fitted, Levels, MaximumLikelihood};
 pub use particle::{Kernel, Particle, Resampling};
 pub use smoother::Smoother;
-pub use wrapper::{Context, Host, Outcome, Step, Wrapper};
+pub use wrapper::{Context, Host, Outcome, Step, Trial, Wrapper};

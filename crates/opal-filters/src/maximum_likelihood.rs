@@ -45,12 +45,13 @@ impl Levels {
 /// use opal_filters::{Kalman, MaximumLikelihood};
 ///
 /// let problem = Problem::new(Linear::identity(1), Linear::identity(1), Law::point([0.0])?)?;
-/// let data = Observation::series([1.0, 2.0], [[3.0], [-3.0]], &Covariance::scalar(1, 1.0)?)?;
+/// let data = Observation::from_rows([1.0, 2.0], [[3.0], [-3.0]], &Covariance::scalar(1, 1.0)?)?;
 /// let fitted = MaximumLikelihood::new().fit(&problem, &data, |problem| Kalman::new().build(problem))?;
 /// assert!((fitted.observations[0].noise().variance(0) - 9.0).abs() < 1e-4);
 /// # Ok::<(), opal_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
+#[must_use]
 pub struct MaximumLikelihood {
     process: Levels,
     sensors: Levels,
@@ -68,6 +69,8 @@ pub struct Fitted {
     /// The log-likelihood at these levels.
     pub log_likelihood: f64,
 }
+
+opal_core::brief_debug!(Fitted);
 
 impl Default for MaximumLikelihood {
     fn default() -> Self {
@@ -109,7 +112,7 @@ impl MaximumLikelihood {
             observations.len(),
             self.skipped.saturating_add(1),
         )?;
-        let (mut noisy, mut unknowns) = (vec![false; problem.sensors()], 0);
+        let (mut noisy, mut unknowns) = (vec![false; problem.sensor_count()], 0);
         for observation in observations {
             let reported =
                 observation.values().iter().enumerate().filter(|(_, value)| !value.is_nan());
@@ -173,7 +176,7 @@ impl<M: Method, F: Fn(&Problem) -> Result<M>> Search<'_, F> {
             // Observations that shared a noise go on sharing it.
             let noise = match last.take_if(|last| last.0.is_clone_of(given) && last.1 == factors) {
                 Some((.., noise)) => noise,
-                None => given.rescaled(&factors)?,
+                None => given.std_scaled(&factors)?,
             };
             observations.push(observation.clone().with_noise(noise.clone())?);
             last = Some((given, factors, noise));

@@ -74,7 +74,7 @@ fn clarks_model_of_gdp_has_the_published_likelihood() -> Outcome {
     let gdp = Table::read(data("series/clark1987_gdp.csv")?)?.column("gdp")?;
     let quarters: Vec<f64> = (0..gdp.len()).map(|quarter| quarter as f64).collect();
     let observations =
-        Observation::series(quarters, gdp.iter().map(|gdp| [gdp.ln()]), &Covariance::zero(1))?;
+        Observation::from_rows(quarters, gdp.iter().map(|gdp| [gdp.ln()]), &Covariance::zero(1))?;
     for mut filter in [Kalman::new().build(&problem)?, Unscented::new().build(&problem)?] {
         let log_likelihood: f64 = filter.run(&observations)?.innovations()[20..]
             .iter()

@@ -1,8 +1,8 @@
 //! The data cells of a table, in one buffer.
 
+use crate::fault::{Fault, Location, Result};
 use crate::records::{Record, Records, is_line_end};
 use crate::sample::is_value;
-use crate::{Error, Location, Result};
 
 #[derive(Clone)]
 pub(crate) struct Cells {
@@ -24,7 +24,7 @@ impl Cells {
         while records.read_into(&mut row) {
             // A surplus cell may be the second half of a number, even under an empty name.
             if row.cells.len() < width || row.filled_width() > width {
-                return Err(Error::RowWidth {
+                return Err(Fault::RowWidth {
                     at: at.on_line(row.line),
                     found: if row.cells.len() < width {
                         row.cells.len()
@@ -36,7 +36,7 @@ impl Cells {
                 });
             }
             if records.spanned_lines(&row) && hides_row(&row, records.separator(), width) {
-                return Err(Error::StrayQuote { at: at.on_line(row.line) });
+                return Err(Fault::StrayQuote { at: at.on_line(row.line) });
             }
             for cell in &row.cells[..width] {
                 cells.text.push_str(cell);

@@ -2,11 +2,12 @@
 
 use std::sync::OnceLock;
 
+use crate::DecimalMark;
 use crate::cells::Cells;
-use crate::error::excerpt;
+use crate::fault::excerpt;
+use crate::fault::{Fault, Location, Result};
 use crate::missing::MissingMarkers;
 use crate::number::{self, Spelling};
-use crate::{DecimalMark, Error, Location, Result};
 
 #[derive(Clone)]
 pub(crate) struct NumberReader {
@@ -58,7 +59,7 @@ impl NumberReader {
                 continue;
             }
             let Some(mark) = self.mark_of(text, evidence, cells) else {
-                return Err(Error::AmbiguousNumber { at: locate(row), cell: excerpt(text) });
+                return Err(Fault::AmbiguousNumber { at: locate(row), cell: excerpt(text) });
             };
             match number::parse(text, mark, &mut scratch) {
                 Some(value) if self.missing.matches_value(value) => values.push(f64::NAN),
@@ -122,14 +123,14 @@ impl NumberReader {
     }
 }
 
-fn bad_cell(text: &str, mark: DecimalMark, at: Location) -> Error {
+fn bad_cell(text: &str, mark: DecimalMark, at: Location) -> Fault {
     let reads_with = |mark| number::parse(text, mark, &mut String::new()).is_some();
     let cell = excerpt(text);
     if reads_with(mark) {
-        Error::Infinite { at, cell }
+        Fault::Infinite { at, cell }
     } else if reads_with(mark.other()) {
-        Error::WrongDecimalMark { at, cell, expected: mark }
+        Fault::WrongDecimalMark { at, cell, expected: mark }
     } else {
-        Error::NotANumber { at, cell }
+        Fault::NotANumber { at, cell }
     }
 }

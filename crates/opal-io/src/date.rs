@@ -3,6 +3,9 @@
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
+use opal_core::{Error, Result};
+
+use crate::fault::excerpt;
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -19,15 +22,35 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
+/// How to read a numeric date that ends in its year.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// Whichever way makes sense. If both do and they differ, that is an error.
+    #[default]
+    Unknown,
+    /// 29/03/1958.
+    DayFirst,
+    /// 03/29/1958.
+    MonthFirst,
+}
+
+impl DateOrder {
+    pub(crate) fn day_first(self) -> Option<bool> {
+        (self != Self::Unknown).then_some(self == Self::DayFirst)
+    }
+}
+
 /// An instant. One written without an offset is taken as UTC.
 ///
 /// ```
-/// use opal_io::Date;
+/// use opal_io::{Date, DateOrder::Unknown};
 ///
-/// let date = Date::parse("29 Mar 1958", None).unwrap();
+/// let date = Date::parse("29 Mar 1958", Unknown)?;
 /// assert_eq!(date.to_string(), "1958-03-29");
-/// assert_eq!(Date::parse("19580330", None).unwrap().seconds_since(date), 86400.0);
-/// assert_eq!(Date::parse("03/04/2020", None), None);
+/// assert_eq!(Date::parse("19580330", Unknown)?.seconds_since(date), 86400.0);
+/// assert!(Date::parse("03/04/2020", Unknown).is_err());
+/// # Ok::<(), opal_io::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Date(Timestamp);
@@ -35,20 +58,19 @@ pub struct Date(Timestamp);
 impl Date {
     /// Reads an ISO date, a year and month, 19580329, a date with its month's name, or a numeric one
     /// that ends in a four-digit year; then perhaps a time, AM or PM, and an offset.
-    ///
-    /// `day_first` says how to read a numeric date that ends in its year. Without it, one that can be
-    /// read as two different dates is `None`.
-    pub fn parse(text: &str, day_first: Option<bool>) -> Option<Self> {
-        let read = |day_first| Self::read(&text.trim().to_lowercase(), day_first);
-        match day_first
-            .map_or_else(|| (read(true), read(false)), |day_first| (read(day_first), None))
-        {
-            (Some(first), Some(second)) if first != second => None,
-            (first, second) => first.or(second),
+    pub fn parse(text: &str, order: DateOrder) -> Result<Self> {
+        let read = |usual| Self::read(text, order.day_first().unwrap_or(usual));
+        let fault = |reason| Error::invalid(format!("{:?}", excerpt(text)), reason);
+        match (read(true), read(false)) {
+            (Some(first), Some(second)) if first != second => {
+                Err(fault("the day or the month may come first"))
+            }
+            (first, second) => first.or(second).ok_or_else(|| fault("it is not a date")),
         }
     }
 
-    fn read(text: &str, day_first: bool) -> Option<Self> {
+    pub(crate) fn read(text: &str, day_first: bool) -> Option<Self> {
+        let text = &*text.trim().to_lowercase();
         let (date, time) = match text.find(':') {
             Some(colon) => text.split_at(
                 text[..colon].trim_end_matches(|letter: char| letter.is_ascii_digit()).len(),

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::{Error, Location, Result};
+use crate::fault::{Fault, Location, Result};
 
 /// The first bytes of files that get mistaken for text tables.
 const OTHER_FORMATS: [(&[u8], &str); 5] = [
@@ -16,7 +16,7 @@ const OTHER_FORMATS: [(&[u8], &str); 5] = [
 ];
 
 pub(crate) fn decode<'a>(bytes: &'a [u8], at: &Location) -> Result<Cow<'a, str>> {
-    let not_text = |reason| Error::NotText { at: at.clone(), reason };
+    let not_text = |reason| Fault::NotText { at: at.clone(), reason };
     if let Some((_, reason)) = OTHER_FORMATS.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(not_text(reason));
     }

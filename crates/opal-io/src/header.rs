@@ -1,9 +1,9 @@
 //! Which row holds the column names. Rows above it are titles; every row below it is data.
 
+use crate::fault::{Fault, Location, Result};
 use crate::missing::MissingMarkers;
 use crate::records::Record;
 use crate::sample::{Sample, has_value, is_value, starts_with_value, usual_width};
-use crate::{Error, Location, Result};
 
 /// The line of the header: the row above the data that names the most columns.
 pub(crate) fn find(sample: &Sample, missing: &MissingMarkers, at: &Location) -> Result<usize> {
@@ -52,13 +52,13 @@ fn fallback(sample: &Sample, preamble: &[Record], at: &Location) -> Result<usize
     let worded = preamble.iter().rfind(|row| !has_value(row));
     match (worded.or(preamble.first()), sample.rows.first()) {
         (Some(row), _) => Ok(row.line),
-        (None, Some(data)) => Err(Error::NoHeader { at: at.on_line(data.line) }),
-        (None, None) => Err(Error::Empty { at: at.clone() }),
+        (None, Some(data)) => Err(Fault::NoHeader { at: at.on_line(data.line) }),
+        (None, None) => Err(Fault::Empty { at: at.clone() }),
     }
 }
 
-fn ambiguous(first: &Record, second: &Record, at: &Location) -> Error {
-    Error::AmbiguousHeader { at: at.on_line(first.line), other_line: second.line }
+fn ambiguous(first: &Record, second: &Record, at: &Location) -> Fault {
+    Fault::AmbiguousHeader { at: at.on_line(first.line), other_line: second.line }
 }
 
 /// The rows before the first that must be data.

@@ -4,7 +4,7 @@
 //! use opal_io::Table;
 //!
 //! let table = Table::from_bytes("Pelts\n\nYear; Hare; Lynx\n1901; 47,2; NA\n1900; 30; 4\n")?;
-//! let series = table.series("year", &["hare", "lynx"])?;
+//! let series = table.timed_rows("year", &["hare", "lynx"])?;
 //! assert_eq!(series.times(), [1900.0, 1901.0]);
 //! assert_eq!(series.rows().next().unwrap(), [30.0, 4.0]);
 //! # Ok::<(), opal_io::Error>(())
@@ -13,12 +13,14 @@
 //! [`Table`] lists the forms that are recognised. Where a file can be read in two ways, the
 //! [`Error`] names the cause and the setting of [`TableOptions`] that decides it.
 
+#![warn(missing_debug_implementations)]
+
 mod cells;
 mod checkpoint;
 mod column;
 mod date;
 mod encoding;
-mod error;
+mod fault;
 mod header;
 mod missing;
 mod npy;
@@ -30,11 +32,12 @@ mod separator;
 mod series;
 mod table;
 
+pub use opal_core::{Error, Result, ndarray};
+
 pub use checkpoint::Checkpoint;
-pub use date::Date;
-pub use error::{Error, Location, Result};
+pub use date::{Date, DateOrder};
 pub use npy::{MatrixFile, read_npy, write_columns, write_npy};
 pub use number::DecimalMark;
 pub use options::TableOptions;
-pub use series::TimeSeries;
+pub use series::TimedRows;
 pub use table::Table;

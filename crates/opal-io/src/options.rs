@@ -4,10 +4,11 @@ use std::path::Path;
 
 use crate::cells::Cells;
 use crate::column::NumberReader;
+use crate::fault::{Fault, Location, Result};
 use crate::missing::MissingMarkers;
 use crate::records::Records;
 use crate::sample::Sample;
-use crate::{DecimalMark, Error, Location, Result, Table, encoding, header, separator};
+use crate::{DecimalMark, Table, encoding, header, separator};
 
 /// Settings that decide what a file leaves open. Whatever is not set is detected.
 ///
@@ -18,10 +19,10 @@ use crate::{DecimalMark, Error, Location, Result, Table, encoding, header, separ
 /// assert!(Table::from_bytes(text)?.column("flow").is_err());
 ///
 /// let options = TableOptions::new().decimal_mark(DecimalMark::Comma).missing(["-999"]);
-/// let flow = options.from_bytes(text)?.column("flow")?;
+/// let flow = options.read_bytes(text)?.column("flow")?;
 /// assert_eq!(flow[0], 1250.0);
 /// assert!(flow[1].is_nan());
-/// # Ok::<(), opal_io::Error>(())
+/// # Ok::<(), opal_io::Fault>(())
 /// ```
 #[derive(Debug, Clone, Default)]
 #[must_use]
@@ -68,16 +69,16 @@ impl TableOptions {
     }
 
     /// Reads the table in a file. Errors, later ones about its columns too, name the file.
-    pub fn read(&self, path: impl AsRef<Path>) -> Result<Table> {
+    pub fn read(&self, path: impl AsRef<Path>) -> opal_core::Result<Table> {
         let path = path.as_ref();
-        let bytes =
-            std::fs::read(path).map_err(|cause| Error::Read { path: path.to_owned(), cause })?;
-        self.parse(&bytes, Location::of_table(Some(path)))
+        let bytes = std::fs::read(path)
+            .map_err(|cause| Fault::Read { path: path.to_owned(), cause }.into_error())?;
+        self.parse(&bytes, Location::of_table(Some(path))).map_err(Fault::into_error)
     }
 
     /// Reads a table from the contents of a file.
-    pub fn from_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<Table> {
-        self.parse(bytes.as_ref(), Location::of_table(None))
+    pub fn read_bytes(&self, bytes: impl AsRef<[u8]>) -> opal_core::Result<Table> {
+        self.parse(bytes.as_ref(), Location::of_table(None)).map_err(Fault::into_error)
     }
 
     fn parse(&self, bytes: &[u8], at: Location) -> Result<Table> {
@@ -96,7 +97,7 @@ impl TableOptions {
         let header = records
             .find(|record| record.line >= header_line)
             .filter(|record| record.line == header_line)
-            .ok_or_else(|| Error::NoHeader { at: at.on_line(header_line) })?;
+            .ok_or_else(|| Fault::NoHeader { at: at.on_line(header_line) })?;
         let cells = Cells::read(records, &header, &at)?;
         let names = header.cells[..cells.width()].iter().map(|name| name.to_string()).collect();
         let numbers = NumberReader::new(self.missing.clone(), self.decimal_mark, separator);

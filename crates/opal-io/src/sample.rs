@@ -39,7 +39,7 @@ pub(crate) fn is_value(cell: &str) -> bool {
     unsigned.starts_with(|c: char| c.is_ascii_digit())
         && unsigned.ends_with(|c: char| c.is_ascii_digit() || matches!(c, '.' | 'Z'))
         && unsigned.chars().all(|c| c.is_ascii_digit() || "+-.,:/eETZ' \u{a0}\u{202f}".contains(c))
-        || Date::parse(cell, Some(true)).is_some()
+        || Date::read(cell, true).is_some()
 }
 
 pub(crate) fn has_value(row: &Record) -> bool {

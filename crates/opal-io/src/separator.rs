@@ -1,8 +1,8 @@
 //! Which character separates the cells.
 
+use crate::fault::{Fault, Location, Result};
 use crate::records::{Record, is_line_end, trim};
 use crate::sample::{Sample, has_value, is_value, starts_with_value, usual_width};
-use crate::{Error, Location, Result};
 
 const CANDIDATES: [u8; 4] = [b',', b';', b'\t', b'|'];
 
@@ -20,7 +20,7 @@ pub(crate) fn detect(text: &str, first_line: usize, at: &Location) -> Result<Opt
         .collect();
     fits.sort_by(|a, b| b.0.cmp(&a.0));
     match fits.as_slice() {
-        [(best, first), (next, second), ..] if best == next => Err(Error::AmbiguousSeparator {
+        [(best, first), (next, second), ..] if best == next => Err(Fault::AmbiguousSeparator {
             at: at.clone(),
             first: char::from(*first),
             second: char::from(*second),
@@ -33,7 +33,7 @@ pub(crate) fn detect(text: &str, first_line: usize, at: &Location) -> Result<Opt
 pub(crate) fn checked(separator: char) -> Result<u8> {
     let usable = matches!(separator, '\t' | ' ')
         || separator.is_ascii_punctuation() && !"\".+-".contains(separator);
-    u8::try_from(separator).ok().filter(|_| usable).ok_or(Error::InvalidSeparator(separator))
+    u8::try_from(separator).ok().filter(|_| usable).ok_or(Fault::InvalidSeparator(separator))
 }
 
 /// The separator that a first line such as `sep=;` declares, as Excel reads it.

@@ -4,20 +4,20 @@
 ///
 /// ```
 /// let table = opal_io::Table::from_bytes("t,x,y\n2,20,200\n1,10,100\n")?;
-/// let series = table.series("t", &["y", "x"])?;
+/// let series = table.timed_rows("t", &["y", "x"])?;
 /// assert_eq!(series.times(), [1.0, 2.0]);
 /// assert_eq!(series.rows().collect::<Vec<_>>(), [[100.0, 10.0], [200.0, 20.0]]);
 /// # Ok::<(), opal_io::Error>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct TimeSeries {
+pub struct TimedRows {
     times: Vec<f64>,
     /// Row by row.
     values: Vec<f64>,
     width: usize,
 }
 
-impl TimeSeries {
+impl TimedRows {
     pub(crate) fn sorted(times: &[f64], columns: &[Vec<f64>]) -> Self {
         let mut order: Vec<usize> = (0..times.len()).collect();
         // Adding zero turns -0 into 0, which `total_cmp` would otherwise put in front of it.

@@ -3,11 +3,14 @@
 use std::fmt;
 use std::path::Path;
 
+use opal_core::Result;
+
 use crate::cells::Cells;
 use crate::column::NumberReader;
-use crate::error::excerpt;
+use crate::fault::excerpt;
+use crate::fault::{Fault, Location};
 use crate::records::is_padding;
-use crate::{Date, Error, Location, Result, TableOptions, TimeSeries};
+use crate::{Date, DateOrder, TableOptions, TimedRows};
 
 /// Named columns of cells, read from delimited text.
 ///
@@ -16,7 +19,7 @@ use crate::{Date, Error, Location, Result, TableOptions, TimeSeries};
 /// assert_eq!(table.names(), ["site", "depth"]);
 /// assert_eq!(table.column("Depth")?, [1.5, 2.0]);
 /// assert_eq!(table.text("site")?, ["north", "south"]);
-/// # Ok::<(), opal_io::Error>(())
+/// # Ok::<(), opal_io::Fault>(())
 /// ```
 ///
 /// # Forms that are recognised
@@ -61,7 +64,7 @@ impl Table {
 
     /// Reads a table from the contents of a file.
     pub fn from_bytes(bytes: impl AsRef<[u8]>) -> Result<Self> {
-        TableOptions::new().from_bytes(bytes)
+        TableOptions::new().read_bytes(bytes)
     }
 
     /// The column names in the file's order, without padding.
@@ -103,39 +106,39 @@ impl Table {
     /// # Errors
     ///
     /// Those of [`column`](Self::column), or a row has no time.
-    pub fn series(&self, time_column: &str, columns: &[&str]) -> Result<TimeSeries> {
+    pub fn timed_rows(&self, time_column: &str, columns: &[&str]) -> Result<TimedRows> {
         let time_column = self.position(time_column)?;
         let times = self.numbers_at(time_column)?;
         if let Some(row) = times.iter().position(|time| time.is_nan()) {
-            return Err(Error::MissingTime { at: self.locate(row, time_column) });
+            return Err(Fault::MissingTime { at: self.locate(row, time_column) }.into_error());
         }
         let columns: Result<Vec<_>> = columns.iter().map(|name| self.column(name)).collect();
-        Ok(TimeSeries::sorted(&times, &columns?))
+        Ok(TimedRows::sorted(&times, &columns?))
     }
 
     /// A column of dates, in any spelling that [`Date::parse`] takes. Whether the day or the month
-    /// comes first is decided for the whole column: by `day_first`, or else by the dates themselves.
-    pub fn dates(&self, name: &str, day_first: Option<bool>) -> Result<Vec<Date>> {
+    /// comes first is decided for the whole column: by `order`, or else by the dates themselves.
+    pub fn dates(&self, name: &str, order: DateOrder) -> Result<Vec<Date>> {
         let (column, cells) = (self.position(name)?, self.text(name)?);
         let read = |day_first| {
             cells
                 .iter()
                 .enumerate()
-                .map(|(row, cell)| Date::parse(cell, Some(day_first)).ok_or(row))
+                .map(|(row, cell)| Date::read(cell, day_first).ok_or(row))
                 .collect::<std::result::Result<Vec<_>, _>>()
         };
-        let fault = |row: usize, reason| Error::Date {
-            at: self.locate(row, column),
-            cell: excerpt(cells[row]),
-            reason,
+        let fault = |row: usize, reason| {
+            Fault::Date { at: self.locate(row, column), cell: excerpt(cells[row]), reason }
+                .into_error()
         };
-        match day_first
+        match order
+            .day_first()
             .map_or_else(|| (read(true), read(false)), |day_first| (read(day_first), Err(0)))
         {
             (Ok(first), Ok(second)) => match first.iter().zip(second).position(|(a, b)| *a != b) {
                 Some(row) => Err(fault(
                     row,
-                    "is ambiguous: the day or the month may come first; set `day_first` to true or false",
+                    "is ambiguous: the day or the month may come first; say which, with `day_first` in an experiment or a `DateOrder`",
                 )),
                 None => Ok(first),
             },
@@ -148,12 +151,14 @@ impl Table {
     }
 
     /// Where a cell is, for a message about its value. Panics if there is no such row.
-    pub fn place(&self, row: usize, name: &str) -> Result<Location> {
-        Ok(self.locate(row, self.position(name)?))
+    pub fn location(&self, row: usize, name: &str) -> Result<String> {
+        Ok(self.locate(row, self.position(name)?).to_string())
     }
 
     fn numbers_at(&self, column: usize) -> Result<Vec<f64>> {
-        self.numbers.read(&self.cells, column, |row| self.locate(row, column))
+        self.numbers
+            .read(&self.cells, column, |row| self.locate(row, column))
+            .map_err(Fault::into_error)
     }
 
     fn locate(&self, row: usize, column: usize) -> Location {
@@ -170,18 +175,19 @@ impl Table {
         }
         match matches[..] {
             [only] => Ok(only),
-            [] => Err(Error::UnknownColumn {
+            [] => Err(Fault::UnknownColumn {
                 at: self.header.clone(),
                 name: name.to_owned(),
                 known: self.names.iter().map(|name| excerpt(name)).collect(),
             }),
-            [first, second, ..] => Err(Error::DuplicateColumn {
+            [first, second, ..] => Err(Fault::DuplicateColumn {
                 at: self.header.clone(),
                 name: name.to_owned(),
                 first: first + 1,
                 second: second + 1,
             }),
         }
+        .map_err(Fault::into_error)
     }
 }
 

@@ -10,6 +10,8 @@
 //! The crate is empty without its feature `mpi`, which needs an MPI library and libclang: on Debian,
 //! `libopenmpi-dev`, `openmpi-bin` and `libclang-dev`.
 
+#![warn(missing_debug_implementations)]
+
 #[cfg(feature = "mpi")]
 mod analysis;
 #[cfg(feature = "mpi")]

@@ -1,6 +1,6 @@
 //! The range of an axis, and where values fall along it.
 
-use crate::{Error, Result};
+use crate::fault::{Fault, Result};
 
 /// Leaves room to add, subtract and pad values without overflow.
 pub(crate) const LARGEST_VALUE: f64 = 1e300;
@@ -23,7 +23,7 @@ impl AxisOptions {
         let allowed = |end: f64| end.abs() <= LARGEST_VALUE && (end > 0.0 || !self.log);
         match self.range {
             Some((low, high)) if !(low < high && allowed(low) && allowed(high)) => {
-                Err(Error::InvalidRange { panel, axis, low, high })
+                Err(Fault::InvalidRange { panel, axis, low, high })
             }
             _ => Ok(()),
         }

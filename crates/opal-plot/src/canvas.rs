@@ -9,8 +9,8 @@ use kuva::render::color::Color;
 use kuva::render::render::{PathData, Primitive, Scene, TextAnchor};
 
 use crate::clip::{Area, Point};
+use crate::fault::{Fault, Result};
 use crate::palette::Colour;
-use crate::{Error, Result};
 
 /// Twice the SVG's size keeps a PNG sharp on dense screens.
 const PNG_SCALE: f32 = 2.0;
@@ -161,10 +161,10 @@ impl Canvas {
     pub fn into_png(self) -> Result<Vec<u8>> {
         if self.scene.width * self.scene.height * f64::from(PNG_SCALE).powi(2) > MOST_PNG_PIXELS {
             let reason = "the figure has too many panels; split it, or save it as SVG".to_owned();
-            return Err(Error::Png { reason });
+            return Err(Fault::Png { reason });
         }
         let backend = RasterBackend::new().with_scale(PNG_SCALE);
-        backend.render_scene(&self.scene).map_err(|reason| Error::Png { reason })
+        backend.render_scene(&self.scene).map_err(|reason| Fault::Png { reason })
     }
 
     fn confined(&self, path: &[Point]) -> Vec<Point> {

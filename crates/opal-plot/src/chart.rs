@@ -3,12 +3,13 @@
 use crate::axis::Axis;
 use crate::canvas::{Anchor, Canvas};
 use crate::clip::Area;
+use crate::fault::{Fault, Result};
 use crate::field::Field;
 use crate::legend::Legend;
 use crate::marks::{Frame, Mark};
 use crate::palette::{FRAME, GRID, Palette};
 use crate::ticks::{Tick, ticks};
-use crate::{Error, Panel, Result, text};
+use crate::{Panel, text};
 
 const MOST_Y_TICKS: usize = 7;
 const TICK_GAP: f64 = 6.0;
@@ -29,7 +30,7 @@ impl<'a> Chart<'a> {
         panel.series.iter().try_for_each(|series| series.check(panel, number))?;
         panel.field.iter().try_for_each(|field| field.check(number))?;
         let marks: Vec<_> = panel.series.iter().map(|series| Mark::new(series, palette)).collect();
-        let (x, y) = fit_axes(panel, &marks).ok_or_else(|| Error::EmptyPanel {
+        let (x, y) = fit_axes(panel, &marks).ok_or_else(|| Fault::EmptyPanel {
             panel: number,
             series: panel.series.iter().map(|series| series.label.clone()).collect(),
         })?;

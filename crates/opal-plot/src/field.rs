@@ -3,10 +3,11 @@
 use crate::axis::AxisOptions;
 use crate::canvas::{Anchor, Canvas};
 use crate::clip::{Area, Point};
+use crate::fault::{Fault, Result};
 use crate::marks::Frame;
 use crate::palette::{Colour, FRAME};
+use crate::text;
 use crate::ticks::ticks;
-use crate::{Error, Result, text};
 
 const BANDS: usize = 24;
 
@@ -28,7 +29,7 @@ impl Field {
     pub fn check(&self, panel: usize) -> Result<()> {
         let (series, expected) = ("field".to_owned(), self.vertices.len());
         if self.values.len() != expected {
-            return Err(Error::UnequalLengths {
+            return Err(Fault::UnequalLengths {
                 panel,
                 series,
                 part: "values",
@@ -50,7 +51,7 @@ impl Field {
         );
         match stray.or_else(|| numbers.into_iter().find(|number| !number.1.is_finite())) {
             Some((index, value, reason)) => {
-                Err(Error::InvalidValue { panel, series, index, value, reason })
+                Err(Fault::InvalidValue { panel, series, index, value, reason })
             }
             None => Ok(()),
         }

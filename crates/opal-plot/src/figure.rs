@@ -2,10 +2,13 @@
 
 use std::path::Path;
 
+use opal_core::internal::files;
+
 use crate::canvas::Canvas;
 use crate::chart::Chart;
+use crate::fault::{Fault, Result};
 use crate::palette::Palette;
-use crate::{Error, Panel, Result, grid};
+use crate::{Panel, grid};
 
 /// A grid of panels, filled row by row.
 ///
@@ -21,7 +24,7 @@ use crate::{Error, Panel, Result, grid};
 ///     .panel(Panel::new("innovation", "density").density("ETKF", [-0.8, 0.1, 0.3, 1.1]))
 ///     .panel(Panel::rank_histogram(&[12, 9, 11, 8]))
 ///     .save("calibration.png")?;
-/// # Ok::<(), opal_plot::Error>(())
+/// # Ok::<(), opal_plot::Fault>(())
 /// ```
 #[derive(Debug, Clone)]
 #[must_use]
@@ -61,13 +64,19 @@ impl Figure {
         self
     }
 
+    /// Adds several panels.
+    pub fn panels(mut self, panels: impl IntoIterator<Item = Panel>) -> Self {
+        self.panels.extend(panels);
+        self
+    }
+
     /// The figure as one `<svg>` element, for a file or for use inline in HTML.
     ///
     /// # Errors
     ///
     /// The figure is empty, or a panel cannot be drawn: see [`Panel`].
-    pub fn to_svg(&self) -> Result<String> {
-        Ok(self.draw()?.into_svg())
+    pub fn to_svg(&self) -> opal_core::Result<String> {
+        self.draw().map(Canvas::into_svg).map_err(Fault::into_error)
     }
 
     /// Writes the figure as SVG or PNG, according to the extension. The folder must exist.
@@ -77,25 +86,25 @@ impl Figure {
     /// # Errors
     ///
     /// Those of [`to_svg`](Self::to_svg), another extension, or a failure to write.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+    pub fn save(&self, path: impl AsRef<Path>) -> opal_core::Result<()> {
         let path = path.as_ref();
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
         let bytes = match extension.to_str() {
             Some("svg") => self.to_svg()?.into_bytes(),
-            Some("png") => self.draw()?.into_png()?,
+            Some("png") => self.draw().and_then(Canvas::into_png).map_err(Fault::into_error)?,
             _ => {
-                return Err(Error::UnknownFormat { path: path.to_owned() });
+                return Err(Fault::UnknownFormat { path: path.to_owned() }.into_error());
             }
         };
-        std::fs::write(path, bytes).map_err(|cause| Error::Write { path: path.to_owned(), cause })
+        files::replace(path, |out| out.write_all(&bytes))
     }
 
-    fn draw(&self) -> Result<Canvas> {
+    pub(crate) fn draw(&self) -> Result<Canvas> {
         if self.panels.is_empty() {
-            return Err(Error::NoPanels);
+            return Err(Fault::NoPanels);
         }
         if self.columns == 0 {
-            return Err(Error::NoColumns);
+            return Err(Fault::NoColumns);
         }
         let mut palette = Palette::default();
         let charts = self

@@ -16,12 +16,14 @@
 //! # Ok::<(), opal_plot::Error>(())
 //! ```
 
+#![warn(missing_debug_implementations)]
+
 mod axis;
 mod canvas;
 mod chart;
 mod clip;
 mod density;
-mod error;
+mod fault;
 mod field;
 mod figure;
 mod grid;
@@ -35,7 +37,8 @@ mod text;
 mod thin;
 mod ticks;
 
-pub use error::{Error, Result};
+pub use opal_core::{Error, Result};
+
 pub use figure::Figure;
 pub use panel::Panel;
 pub use report::{Finding, Report};

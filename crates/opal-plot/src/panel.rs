@@ -2,6 +2,8 @@
 
 use std::borrow::Borrow;
 
+use opal_core::{Result, Results, Track};
+
 use crate::axis::AxisOptions;
 use crate::field::Field;
 use crate::palette::TRUTH_LABEL;
@@ -125,6 +127,19 @@ impl Panel {
         std: impl IntoIterator<Item = impl Borrow<f64>>,
     ) -> Self {
         self.with(Kind::Estimate { std: collect(std) }, label, times, mean)
+    }
+
+    /// As [`Self::estimate`], for one named variable of a run.
+    pub fn track(self, label: impl Into<String>, track: &Track, name: &str) -> Result<Self> {
+        let (mean, std) = track.variable(name)?;
+        Ok(self.estimate(label, track.times(), mean, std))
+    }
+
+    /// As [`Self::observations`], for what one sensor read in a run.
+    pub fn readings(self, label: impl Into<String>, results: &Results, sensor: usize) -> Self {
+        let (times, values): (Vec<f64>, Vec<f64>) =
+            results.residuals(sensor).map(|(time, residual)| (time, residual.observed)).unzip();
+        self.observations(label, times, values)
     }
 
     /// Adds small markers.

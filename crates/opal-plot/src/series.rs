@@ -1,7 +1,8 @@
 //! The data of one series, and the checks on them.
 
+use crate::Panel;
 use crate::axis::LARGEST_VALUE;
-use crate::{Error, Panel, Result};
+use crate::fault::{Fault, Result};
 
 #[derive(Debug, Clone)]
 pub(crate) enum Kind {
@@ -59,7 +60,7 @@ impl Series {
         }
         for (part, values, domain) in parts {
             if values.len() != self.x.len() {
-                return Err(Error::UnequalLengths {
+                return Err(Fault::UnequalLengths {
                     panel: number,
                     series: self.label.clone(),
                     part,
@@ -70,7 +71,7 @@ impl Series {
             for (index, &value) in values.iter().enumerate() {
                 if let Some(reason) = domain.objection(value) {
                     let series = self.label.clone();
-                    return Err(Error::InvalidValue {
+                    return Err(Fault::InvalidValue {
                         panel: number,
                         series,
                         index,

@@ -61,7 +61,7 @@ impl Calibration {
         shape: Shape,
     ) -> Result<Self> {
         let mut exact = std::collections::VecDeque::new();
-        full.snapshots(grid, |_, members| {
+        full.visit_members(grid, |_, members| {
             exact.push_back(Columns::from_view(members));
             Ok(())
         })?;
@@ -71,7 +71,7 @@ impl Calibration {
         let (ranges, mut times) = (Ranges::of(&samples), Vec::new());
         let sites: Vec<Vec<f64>> = samples.iter().map(|sample| site(&ranges, sample)).collect();
 
-        surrogate.snapshots(grid, |time, members| {
+        surrogate.visit_members(grid, |time, members| {
             let (cheap, exact) =
                 (Columns::from_view(members), exact.pop_front().unwrap_or_default());
             if members.shape() != exact.view().shape()
@@ -121,7 +121,7 @@ impl Calibration {
         errors: &mut [f64],
         variances: &mut [f64],
     ) -> Result<()> {
-        check::size("parameters", self.parameters(), parameters.len())?;
+        check::size("parameters", self.parameter_count(), parameters.len())?;
         let times = &self.0.times;
         let (first, last) = (times[0].0, times[times.len() - 1].0);
         let slack = 1e-9 * (last - first) + 4.0 * f64::EPSILON * time.abs();
@@ -168,11 +168,11 @@ fn site(ranges: &Ranges, parameters: &[f64]) -> Vec<f64> {
 }
 
 impl SurrogateError for Calibration {
-    fn parameters(&self) -> usize {
+    fn parameter_count(&self) -> usize {
         self.0.ranges.0.len()
     }
 
-    fn sensors(&self) -> usize {
+    fn sensor_count(&self) -> usize {
         self.0.times[0].1[0].values.rows()
     }
 

@@ -22,10 +22,10 @@ pub(crate) const TERMS: [Term; 3] = [Term::Stiffness, Term::Load, Term::Dirichle
 /// long ones, the reduction finds the few entries that tell all the others, and asks for only those.
 pub trait Evolution: Send + Sync {
     /// The number of nodes.
-    fn nodes(&self) -> usize;
+    fn node_count(&self) -> usize;
 
     /// The number of parameters.
-    fn parameters(&self) -> usize;
+    fn parameter_count(&self) -> usize;
 
     /// The length of a term's list.
     fn term_len(&self, term: Term) -> usize;
@@ -80,7 +80,7 @@ pub trait Evolution: Send + Sync {
 /// A number that differs between meshes, and between numberings of one mesh.
 pub(crate) fn fingerprint(problem: &dyn Evolution) -> Result<f64> {
     let mut random = opal_core::Random::new(0, "fingerprint");
-    let mut probe: Vec<f64> = (0..problem.nodes()).map(|_| random.uniform()).collect();
+    let mut probe: Vec<f64> = (0..problem.node_count()).map(|_| random.uniform()).collect();
     problem.fixed_nodes().iter().for_each(|&node| probe[node] *= 2.0);
     Ok(opal_core::internal::dot(&probe, &problem.mass(&probe)?))
 }
@@ -92,9 +92,9 @@ pub(crate) fn check_mesh(
     nodes: usize,
     known: Option<f64>,
 ) -> Result<()> {
-    opal_core::internal::check::indices("fixed node", problem.fixed_nodes(), problem.nodes())?;
+    opal_core::internal::check::indices("fixed node", problem.fixed_nodes(), problem.node_count())?;
     let own = fingerprint(problem)?;
-    if nodes == problem.nodes()
+    if nodes == problem.node_count()
         && known.is_none_or(|known| (known - own).abs() <= 1e-11 * own.abs())
     {
         return Ok(());
@@ -103,7 +103,7 @@ pub(crate) fn check_mesh(
         what,
         format!(
             "it is of another mesh or other fixed nodes: it has {nodes} nodes, and the problem {}",
-            problem.nodes()
+            problem.node_count()
         ),
     ))
 }
@@ -124,12 +124,12 @@ mod heat {
     }
 
     impl Evolution for Heat {
-        fn nodes(&self) -> usize {
+        fn node_count(&self) -> usize {
             self.space().len()
         }
 
-        fn parameters(&self) -> usize {
-            self.parameters()
+        fn parameter_count(&self) -> usize {
+            self.parameter_count()
         }
 
         fn term_len(&self, term: Term) -> usize {

@@ -7,6 +7,8 @@
 //! Any finite-element code can be reduced by implementing [`Evolution`]. The feature `fem` implements
 //! it for `opal_fem::Heat`.
 
+#![warn(missing_debug_implementations)]
+
 mod calibration;
 mod deim;
 mod evolution;

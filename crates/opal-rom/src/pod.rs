@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use opal_core::Result;
 use opal_core::faer::sparse::SparseColMat;
 use opal_core::faer::sparse::linalg::matmul::sparse_dense_matmul;
 use opal_core::faer::{Accum, MatRef, Par};
@@ -9,7 +10,6 @@ use opal_core::internal::stored::Version;
 use opal_core::internal::{
     Columns, Factoriser, add_product, add_scaled, check, dot, files, multiply,
 };
-use opal_core::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 /// On the way, only what is this many times smaller than the tolerance is dropped.
@@ -30,6 +30,7 @@ const ROUNDING: f64 = 1e-13;
 /// # Ok::<(), opal_core::Error>(())
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct Pod {
     inner_product: Option<SparseColMat<usize, f64>>,
     tolerance: f64,
@@ -42,8 +43,10 @@ pub struct Pod {
     discarded: f64,
 }
 
+opal_core::brief_debug!(Pod);
+
 /// Modes that are orthonormal in some inner product.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Basis {
     format_version: Version<1>,
     pub(crate) modes: Columns,
@@ -53,6 +56,19 @@ pub struct Basis {
     /// Tells the mesh, if the basis came from a [`Reduction`](crate::Reduction).
     pub(crate) fingerprint: Option<f64>,
 }
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Basis")]
+struct Stored {
+    format_version: Version<1>,
+    modes: Columns,
+    duals: Columns,
+    singular_values: Vec<f64>,
+    error: f64,
+    fingerprint: Option<f64>,
+}
+
+opal_core::validated_serde!(Basis, Stored);
 
 impl Pod {
     /// In the inner product of a symmetric positive definite matrix, such as a space's mass or H1
@@ -242,9 +258,7 @@ impl Basis {
 
     /// Reads a basis from [`Self::save`].
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let basis: Self = files::load(path.as_ref(), "basis")?;
-        basis.validate().map_err(|cause| Error::invalid(path.as_ref().display(), cause))?;
-        Ok(basis)
+        files::load(path.as_ref(), "basis")
     }
 
     pub(crate) fn with_fingerprint(self, fingerprint: f64) -> Self {

@@ -23,8 +23,9 @@ impl Ranges {
         self.0.iter().zip(parameters).enumerate().find_map(
             |(parameter, (&(least, greatest), &value))| {
                 let margin = 0.05 * (greatest - least) + 1e-9 * greatest.abs();
-                (value < least - margin || value > greatest + margin)
-                    .then_some(Warning::OutsideTraining { parameter, value, least, greatest })
+                (value < least - margin || value > greatest + margin).then_some(
+                    Warning::OutsideTraining { parameter, value, lower: least, upper: greatest },
+                )
             },
         )
     }

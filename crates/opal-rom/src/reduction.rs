@@ -21,6 +21,8 @@ pub struct Reduction {
     interpolation: f64,
 }
 
+opal_core::brief_debug!(Reduction);
+
 impl Reduction {
     /// A reduction of `problem` that is trained at each of `samples` of its parameters.
     pub fn new(
@@ -30,8 +32,8 @@ impl Reduction {
     ) -> Result<Self> {
         let samples = Columns::collect("parameter sample", samples)?;
         check::at_least("number of parameter samples", samples.cols(), 1)?;
-        check::size("parameter samples", problem.parameters(), samples.rows())?;
-        check::indices("fixed node", problem.fixed_nodes(), problem.nodes())?;
+        check::size("parameter samples", problem.parameter_count(), samples.rows())?;
+        check::indices("fixed node", problem.fixed_nodes(), problem.node_count())?;
         Ok(Self { problem: Arc::new(problem), samples, grid, interpolation: 1e-8 })
     }
 
@@ -48,7 +50,7 @@ impl Reduction {
         initial: impl Fn(&[f64]) -> Vec<f64>,
         mut pod: Pod,
     ) -> Result<Basis> {
-        let (count, nodes) = (self.samples.cols(), self.problem.nodes());
+        let (count, nodes) = (self.samples.cols(), self.problem.node_count());
         check::size("full model's input", self.samples.rows() + nodes, full.input_len())?;
         let starts = (0..count)
             .map(|index| self.samples.col(index))
@@ -58,7 +60,7 @@ impl Reduction {
             &Law::particles(starts, vec![1.0; count])?,
             self.grid.start(),
         )?;
-        simulation.snapshots(self.grid, |_, members| {
+        simulation.visit_members(self.grid, |_, members| {
             let mut states = members.subrows(self.samples.rows(), nodes).to_owned();
             self.problem.fixed_nodes().iter().for_each(|&node| states.row_mut(node).fill(0.0));
             pod.add(states.as_ref())
@@ -80,7 +82,7 @@ impl Reduction {
         let places = [&mut stiffness, &mut load, &mut lifting].map(deim::cardinal);
 
         let mut trial = basis.modes.clone();
-        trial.reshape(problem.nodes(), basis.rank() + lifting.cols());
+        trial.reshape(problem.node_count(), basis.rank() + lifting.cols());
         for (shape, values) in trial.iter_mut().skip(basis.rank()).zip(lifting.iter()) {
             fixed.iter().zip(values).for_each(|(&node, value)| shape[node] = *value);
         }
@@ -88,7 +90,7 @@ impl Reduction {
             let mut out = Columns::zeros(basis.rank(), vectors.cols());
             for (index, vector) in vectors.iter().enumerate() {
                 let image = Columns::collect("product of the full problem", [apply(vector)?])?;
-                check::size("product of the full problem", problem.nodes(), image.rows())?;
+                check::size("product of the full problem", problem.node_count(), image.rows())?;
                 multiply(
                     out.view_mut().subcols_mut(index, 1),
                     basis.modes().transpose(),

@@ -26,7 +26,7 @@ impl Background {
             for block in &settings.controlled {
                 mask[layout.range(block)?].fill(1.0);
             }
-            (covariance, noise) = (covariance.rescaled(&mask)?, noise.rescaled(&mask)?);
+            (covariance, noise) = (covariance.std_scaled(&mask)?, noise.std_scaled(&mask)?);
             if covariance.width() + noise.width() == 0 {
                 return Err(Error::refused(
                     settings.title(),

@@ -46,6 +46,8 @@ pub struct Estimator {
     last: Option<Window>,
 }
 
+opal_core::brief_debug!(Estimator { settings, time, last });
+
 impl Estimator {
     pub(crate) fn new(
         settings: Variational,
@@ -79,6 +81,14 @@ impl Estimator {
 
     /// The time and the background of the next window's controls.
     fn opening(&self, observations: &[Observation]) -> Result<(f64, Background)> {
+        match observations.first().map(Observation::time).filter(|_| !self.settings.four_d) {
+            Some(start) => Ok((start, self.background_at(start)?)),
+            None => Ok((self.time, self.background_at(self.time)?)),
+        }
+    }
+
+    /// The background, carried by the model's derivative unless its covariance is fixed.
+    fn background_at(&self, start: f64) -> Result<Background> {
         let (mut background, carried) = (self.background.clone(), self.settings.fixed.is_none());
         if carried && self.windows > 0 && self.error_bars != ErrorBars::Exact {
             return Err(Error::refused(
@@ -86,11 +96,6 @@ impl Estimator {
                 "it needs `ErrorBars::Exact` or a `fixed_background`",
             ));
         }
-        let Some(start) =
-            observations.first().map(Observation::time).filter(|_| !self.settings.four_d)
-        else {
-            return Ok((self.time, background));
-        };
         let (mut walker, model) = (Walker::default(), self.problem.working_model());
         for span in self.problem.spans(self.time, start)? {
             let factor = if carried {
@@ -110,7 +115,7 @@ impl Estimator {
                 )?;
             }
         }
-        Ok((start, background))
+        Ok(background)
     }
 
     fn solve(&mut self, observations: &[Observation], observer: &mut dyn Observer) -> Result<()> {
@@ -180,6 +185,15 @@ impl Estimator {
         self.settings.fixed.is_none() && self.error_bars == ErrorBars::Exact
     }
 
+    /// Whether the background's covariance is no longer the prior's.
+    fn has_moved(&self, windows: u64, time: f64) -> bool {
+        if windows > 0 {
+            self.carries()
+        } else {
+            self.settings.fixed.is_none() && time != self.problem.start()
+        }
+    }
+
     fn name(&self) -> String {
         let Variational { window, controlled, fixed, inflation, seed, .. } = &self.settings;
         let background = if fixed.is_some() {
@@ -204,6 +218,11 @@ impl Method for Estimator {
         self.time
     }
 
+    fn forecast(&mut self, time: f64) -> Result<()> {
+        (self.background, self.time) = (self.background_at(time)?, time);
+        Ok(())
+    }
+
     fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize> {
         let size =
             if self.settings.four_d { self.settings.window.unwrap_or(usize::MAX) } else { 1 };
@@ -218,7 +237,7 @@ impl Method for Estimator {
         let mut snapshot = Snapshot::new(self.name(), self.time);
         snapshot.insert("windows", [self.windows as f64]);
         snapshot.insert("mean", &self.background.mean[..]);
-        if self.windows > 0 && self.carries() {
+        if self.has_moved(self.windows, self.time) {
             snapshot.insert(
                 "factor",
                 Columns::from_view(self.background.covariance.factor().as_ref()).data(),
@@ -236,7 +255,7 @@ impl Method for Estimator {
         );
         background.mean = snapshot.get_exact("mean", len)?.to_vec();
         check::finite("snapshot's mean", &background.mean)?;
-        if windows > 0 && self.carries() {
+        if self.has_moved(windows, snapshot.time()) {
             background.covariance =
                 Covariance::low_rank(snapshot.get_columns("factor", len)?.view())?;
         }

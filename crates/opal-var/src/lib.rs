@@ -17,12 +17,14 @@
 //!
 //! let prior = Law::independent([0.3, 8.0], [1.0, 5.0])?.named(["rate", "amount"])?;
 //! let problem = Problem::new(Ode::new(Decay, 1).parameters(1), Linear::selection(2, [1])?, prior)?;
-//! let data = Observation::series([1.0, 2.0, 3.0], [[4.0], [2.0], [1.0]], &Covariance::from_std([0.01])?)?;
+//! let data = Observation::from_rows([1.0, 2.0, 3.0], [[4.0], [2.0], [1.0]], &Covariance::from_std([0.01])?)?;
 //!
 //! let (rate, std) = Variational::four_d().build(&problem)?.run(&data)?.estimates().last("rate")?;
 //! assert!((rate - 2.0_f64.ln()).abs() < 1e-4 && std < 0.01);
 //! # Ok::<(), opal_core::Error>(())
 //! ```
+
+#![warn(missing_debug_implementations)]
 
 mod background;
 mod cost;

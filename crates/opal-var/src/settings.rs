@@ -13,7 +13,7 @@ const FEW_CONTROLS: usize = 64;
 const SOME_CONTROLS: usize = 400;
 
 /// How the cost is minimised.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Minimiser {
     /// Few iterations, each with a tangent run for every control.
@@ -25,7 +25,7 @@ pub enum Minimiser {
 }
 
 /// How the uncertainty of the result is found. Both ways linearise the model about the result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum ErrorBars {
     /// From the Gauss-Newton Hessian, with a tangent run for every control.
@@ -43,6 +43,7 @@ pub enum ErrorBars {
 /// background covariance: at first the prior's, and then by default the last window's posterior.
 /// The prior's bounds hold exactly at the start of each window.
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct Variational {
     pub(crate) four_d: bool,
     pub(crate) window: Option<usize>,
@@ -102,7 +103,7 @@ impl Variational {
     }
 
     /// Multiplies the deviations that are carried to the next window by `factor`.
-    pub fn inflated(self, factor: f64) -> Self {
+    pub fn inflation(self, factor: f64) -> Self {
         Self { inflation: factor, ..self }
     }
 

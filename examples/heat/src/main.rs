@@ -2,6 +2,7 @@
 //! surrogate, and with that surrogate calibrated.
 
 mod equation;
+mod memory;
 mod output;
 
 use std::process::ExitCode;
@@ -11,17 +12,11 @@ use std::time::Instant;
 use example_support::{Options, Outcome, Parser, Report};
 use opal_core::Phase::{All, Assimilation, WarmUp};
 use opal_core::diagnostics::Skill;
-use opal_core::faer::linalg::matmul::matmul;
-use opal_core::faer::{Accum, Mat, Par};
 use opal_core::{
-    Covariance, Law, Linear, Model, Problem, Result, Simulation, Stencil, SurrogateError,
-    build_observations,
+    Covariance, Law, Linear, Model, Problem, Result, Simulation, Stencil, build_observations,
 };
 use opal_filters::{EnsembleKalman, Filter};
 use opal_rom::{Calibration, Pod, Reduction, Shape, halton};
-
-#[global_allocator]
-static MEMORY: peak_alloc::PeakAlloc = peak_alloc::PeakAlloc;
 
 const PARAMETERS: [&str; 3] = ["mu1", "mu2", "mu3"];
 const BOX: ([f64; 3], [f64; 3]) = ([1.0; 3], [10.0; 3]);
@@ -44,46 +39,20 @@ fn main() -> ExitCode {
 }
 
 /// A member for each set of parameters, warmed up from a temperature of zero.
-fn warmed_up(
-    model: Arc<dyn Model>,
-    parameters: &[Vec<f64>],
-    stencil: &Stencil,
-) -> Result<Simulation> {
-    let nodes = model.input_len() - 3;
-    let law = Law::ensemble(
-        parameters.iter().map(|parameters| [parameters.clone(), vec![0.0; nodes]].concat()),
-    )?;
-    let law = law
-        .in_blocks(PARAMETERS.map(|name| (name, 1)).into_iter().chain([("temperature", nodes)]))?;
-    let law = PARAMETERS
-        .into_iter()
-        .try_fold(law, |law, name| law.bounded_block(name, &BOX.0[..1], &BOX.1[..1]))?;
-    let mut simulation = Simulation::ensemble(model, &law, 0.0)?;
+fn warmed_up(model: &Arc<dyn Model>, parameters: Law, stencil: &Stencil) -> Result<Simulation> {
+    let (parameters, nodes) =
+        (parameters.named(PARAMETERS)?.bounded(BOX.0, BOX.1)?, model.input_len() - 3);
+    let cold = parameters.extended([("temperature", nodes)], |_| Ok(vec![0.0; nodes]))?;
+    let mut simulation = Simulation::ensemble(model.clone(), &cold, 0.0)?;
     simulation.warm_up(stencil.grid(WarmUp))?;
     Ok(simulation)
 }
 
 /// The driver, which does not know what kind of model it has.
-fn filter(
-    model: Arc<dyn Model>,
-    error: Option<Arc<dyn SurrogateError>>,
-    sensors: &Linear,
-    stencil: &Stencil,
-    seed: u64,
-) -> Result<Filter> {
-    let drawn = Law::uniform(BOX.0, BOX.1)?.sample(30, seed)?.members().into_iter();
-    let parameters: Vec<Vec<f64>> = drawn
-        .flat_map(|members| {
-            members.col_iter().map(|member| member.iter().copied().collect()).collect::<Vec<_>>()
-        })
-        .collect();
-    let prior = warmed_up(model.clone(), &parameters, stencil)?;
-    let problem = Problem::new(model, sensors.clone(), prior.law()?)?
-        .starting_at(prior.time())?
-        .step(0.01)?;
-    error
-        .into_iter()
-        .try_fold(EnsembleKalman::square_root(30).seed(seed).build(&problem)?, Filter::calibrated)
+fn filter(model: Arc<dyn Model>, sensors: Linear, stencil: &Stencil, seed: u64) -> Result<Filter> {
+    let prior = warmed_up(&model, Law::uniform(BOX.0, BOX.1)?.sample(30, seed)?, stencil)?;
+    let problem = Problem::new(model, sensors, prior.law()?)?.starting_at(prior.time())?;
+    EnsembleKalman::square_root(30).seed(seed).build(&problem.step(0.01)?)
 }
 
 fn experiment(&Arguments { tolerance, cells, ref options }: &Arguments) -> Outcome {
@@ -117,35 +86,30 @@ fn experiment(&Arguments { tolerance, cells, ref options }: &Arguments) -> Outco
         (Arc::new(heat.clone()), Arc::new(reduction.project(&basis)?));
     let reducing = started.elapsed().as_secs_f64();
     progress.inc(1);
-    let sites = halton(BOX.0, BOX.1, 30, 50)?;
+    let sites = Law::ensemble(halton(BOX.0, BOX.1, 30, 50)?)?;
     let (mut exact, mut cheap) =
-        (warmed_up(full.clone(), &sites, &stencil)?, warmed_up(rom.clone(), &sites, &stencil)?);
-    let error: Arc<dyn SurrogateError> =
-        Arc::new(Calibration::fit(&mut exact, &mut cheap, 3, &sensors, grid, Shape::Spherical)?);
+        (warmed_up(&full, sites.clone(), &stencil)?, warmed_up(&rom, sites, &stencil)?);
+    let error = Calibration::fit(&mut exact, &mut cheap, 3, &sensors, grid, Shape::Spherical)?;
     let calibrating = started.elapsed().as_secs_f64();
     drop((progress, exact, cheap));
     println!("{} nodes, {} sensors, {} modes\n", cold.len(), sensors.output_len(), basis.rank());
 
-    // faer reserves a large buffer at a thread's first product, and hardly touches it. It is no run's.
-    let zeros = || Mat::<f64>::zeros(64, 64);
-    rayon::broadcast(|_| matmul(zeros(), Accum::Replace, zeros(), zeros(), 1.0, Par::Seq));
     let mut runs = Vec::new();
     for (name, model, error, offline) in [
         ("fe", full, None, 0.0),
         ("rom", rom.clone(), None, reducing),
         ("calibrated", rom, Some(error), calibrating),
     ] {
-        MEMORY.reset_peak_usage();
-        let (started, before) = (Instant::now(), MEMORY.current_usage());
-        let filter = filter(model, error, &sensors, &stencil, seed)?;
+        let (megabytes, started) = (memory::watch(), Instant::now());
+        let filter = filter(model, sensors.clone(), &stencil, seed)?;
+        let filter = error.into_iter().try_fold(filter, Filter::calibrated)?;
         let warming = started.elapsed().as_secs_f64();
         let (results, run) = report.run(name, filter, &observations)?;
-        let last = Skill::new(results.estimates(), &truth)?.of("temperature")?.every(grid.len())?;
+        let last = Skill::new(results.estimates(), &truth)?.of("temperature")?.last();
         run.add_seconds(warming)
             .parameters(&results, &PARAMETERS)?
             .score("state_rmse", last.rmse());
-        run.score("offline_seconds", offline)
-            .score("online_megabytes", (MEMORY.peak_usage() - before) as f64 / 1e6);
+        run.score("offline_seconds", offline).score("online_megabytes", megabytes());
         runs.push((name, results));
     }
     output::write(&report, &heat, &truth, &runs)?;

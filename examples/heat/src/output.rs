@@ -32,16 +32,10 @@ pub fn write(report: &Report, heat: &Heat, truth: &Series, runs: &[(&str, Result
             );
         }
     }
-    readings = readings.observations(
-        "observed",
-        &times,
-        runs[0].1.residuals(0).map(|(_, residual)| residual.observed),
-    );
+    readings = readings.readings("observed", &runs[0].1, 0);
     report.figure(
         "heat",
-        &[mu1, first, readings, density]
-            .into_iter()
-            .fold(Figure::new().title("Heat conduction").columns(2), Figure::panel),
+        &Figure::new().title("Heat conduction").columns(2).panels([mu1, first, readings, density]),
     )?;
     report.figure("heat-errors", &errors)
 }

@@ -65,17 +65,13 @@ fn experiment(options: &Options) -> Outcome {
             .score("input_scale", network.input_scale())
             .score("ridge", network.ridge());
 
-        x = x.line(name, &times, forecast.column(0).to_vec());
-        y = y.line(name, &times, forecast.column(1).to_vec());
-        errors = errors.line(
-            name,
-            &times,
-            squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>(),
-        );
+        x = x.line(name, &times, forecast.column(0));
+        y = y.line(name, &times, forecast.column(1));
+        errors = errors.line(name, &times, squares.iter().map(|square| square.sqrt()));
     }
     report.figure(
         "hopf",
-        &Figure::new().title("Closed-loop forecasts").columns(1).panel(x).panel(y).panel(errors),
+        &Figure::new().title("Closed-loop forecasts").columns(1).panels([x, y, errors]),
     )?;
     report.figure("hopf-cost", &training_cost(training.values(), seed)?)?;
     report.finish()

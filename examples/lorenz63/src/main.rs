@@ -58,12 +58,12 @@ fn experiment(options: &Options) -> Outcome {
     let prior = Law::joint([("parameters", parameters), ("state", state)])?;
     let problem = Problem::new(model, sensor, prior)?.starting_at(start)?.step(0.01)?;
 
-    let methods: Vec<(&str, Box<dyn Method>)> = vec![
-        ("enkf", Box::new(EnsembleKalman::stochastic(60).seed(seed).build(&problem)?)),
-        ("ukf", Box::new(Unscented::new().build(&problem)?)),
-        ("sir", Box::new(Particle::sir(60).seed(seed).build(&problem)?)),
-        ("4dvar", Box::new(Variational::four_d().window(50).build(&problem)?)),
-        ("regularised", Box::new(Particle::regularised(2000).seed(seed).build(&problem)?)),
+    let methods = [
+        ("enkf", EnsembleKalman::stochastic(60).seed(seed).build(&problem)?.boxed()),
+        ("ukf", Unscented::new().build(&problem)?.boxed()),
+        ("sir", Particle::sir(60).seed(seed).build(&problem)?.boxed()),
+        ("4dvar", Variational::four_d().window(50).build(&problem)?.boxed()),
+        ("regularised", Particle::regularised(2000).seed(seed).build(&problem)?.boxed()),
     ];
 
     let times = truth.grid().times();
@@ -84,18 +84,16 @@ fn experiment(options: &Options) -> Outcome {
         let skill = Skill::new(results.estimates(), &truth)?.of("state")?.after(9.5)?;
         run.parameters(&results, &PARAMETERS)?.score("state_rmse", skill.rmse());
 
-        let (mean, std) = results.estimates().variable("sigma")?;
-        sigma = sigma.estimate(name, &times, mean, std);
+        sigma = sigma.track(name, results.estimates(), "sigma")?;
         let (mean, std) = results.estimates().variable("u1")?;
         u1 = u1.estimate(name, &times, &mean, &std);
         errors = errors.estimate(name, &times, error(mean), std);
     }
-    let figure = Figure::new()
-        .title("Lorenz-63")
-        .columns(1)
-        .panel(sigma)
-        .panel(u1)
-        .panel(errors.title("Observations"));
+    let figure = Figure::new().title("Lorenz-63").columns(1).panels([
+        sigma,
+        u1,
+        errors.title("Observations"),
+    ]);
     report.figure("lorenz63", &figure)?;
     report.finish()
 }

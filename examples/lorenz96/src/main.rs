@@ -1,20 +1,22 @@
 //! The standard test of ensemble filters: forty chaotic variables on a ring (Lorenz 1996), all read
 //! with noise 1, in the settings of Sakov and Oke (2008) and of DAPPER.
 
+mod output;
+
 use std::process::ExitCode;
 
 use example_support::{Options, Outcome, Parser, Report};
-use opal_core::diagnostics::{Consistency, Skill};
+use opal_core::diagnostics::Skill;
 use opal_core::{
     Covariance, Equations, Law, Linear, Method, Ode, Phase, Problem, Real, Result, Simulation,
     Stencil, build_observations, build_prior,
 };
 use opal_filters::{Distance, EnsembleKalman, Inflation, Kalman, Localisation, Taper};
-use opal_plot::{Figure, Panel};
 use opal_var::Variational;
 
 const SITES: usize = 40;
 const STEP: f64 = 0.05;
+const SPIN_UP: f64 = 400.0 * STEP;
 
 #[derive(Clone)]
 struct Lorenz96 {
@@ -85,77 +87,33 @@ fn experiment(options: &Options) -> Outcome {
 
     let problem = Problem::new(model(8.0)?, Linear::identity(SITES), prior.clone())?;
     let wrong = Problem::new(model(12.0)?, Linear::identity(SITES), prior)?;
-    let denkf = |members| EnsembleKalman::deterministic(members).seed(seed);
+    let enkf = EnsembleKalman::stochastic(40).seed(seed).build(&problem)?;
+    let denkf = |members, problem| EnsembleKalman::deterministic(members).seed(seed).build(problem);
     let etkf = |members| EnsembleKalman::square_root(members).seed(seed);
-    let methods: Vec<(&str, Box<dyn Method>)> = vec![
-        (
-            "enkf",
-            Box::new(EnsembleKalman::stochastic(40).seed(seed).build(&problem)?.inflated(1.06)?),
-        ),
-        ("denkf", Box::new(denkf(40).build(&problem)?.inflated(1.01)?)),
-        ("etkf", Box::new(etkf(28).build(&problem)?.inflated(1.02)?)),
-        (
-            "letkf",
-            Box::new(etkf(7).rotated(true).build(&problem)?.inflated(1.04)?.localised(ring(14.6))?),
-        ),
-        (
-            "denkf-localised",
-            Box::new(denkf(10).build(&problem)?.inflated(1.03)?.localised(ring(15.0))?),
-        ),
-        ("ekf", Box::new(Kalman::new().build(&problem)?.inflated(1.122_f64.sqrt())?)),
-        (
-            "wrong-model",
-            Box::new(
-                denkf(20)
-                    .build(&wrong)?
-                    .inflated(Inflation::likelihood())?
-                    .localised(ring(15.0))?,
-            ),
-        ),
-        (
-            "3dvar",
-            Box::new(Variational::three_d().fixed_background(background.clone()).build(&problem)?),
-        ),
-        (
-            "4dvar",
-            Box::new(Variational::four_d().window(8).fixed_background(background).build(&problem)?),
-        ),
+    let letkf = etkf(7).rotated(true).build(&problem)?.localised(ring(14.6))?;
+    let humble = denkf(20, &wrong)?.inflated(Inflation::likelihood())?;
+    let with_background = |method: Variational| method.fixed_background(background.clone());
+    let methods = [
+        ("enkf", enkf.inflated(1.06)?.boxed()),
+        ("denkf", denkf(40, &problem)?.inflated(1.01)?.boxed()),
+        ("etkf", etkf(28).build(&problem)?.inflated(1.02)?.boxed()),
+        ("letkf", letkf.inflated(1.04)?.boxed()),
+        ("denkf-localised", denkf(10, &problem)?.inflated(1.03)?.localised(ring(15.0))?.boxed()),
+        ("ekf", Kalman::new().build(&problem)?.inflated(1.122_f64.sqrt())?.boxed()),
+        ("wrong-model", humble.localised(ring(15.0))?.boxed()),
+        ("3dvar", with_background(Variational::three_d()).build(&problem)?.boxed()),
+        ("4dvar", with_background(Variational::four_d().window(8)).build(&problem)?.boxed()),
     ];
 
-    let times = truth.grid().times();
-    let mut errors = Panel::new("time", "RMSE, mean over 50 cycles").log_y();
-    let mut letkf = Vec::new();
+    let mut runs = Vec::new();
     for (name, method) in methods {
         let (results, run) = report.run(name, method, &observations)?;
-        let skill = Skill::new(results.estimates(), &truth)?;
-        let smooth: Vec<f64> = skill
-            .rmse_by_time()
-            .windows(50)
-            .map(|window| window.iter().sum::<f64>() / 50.0)
-            .collect();
-        errors = errors.line(name, &times[49..], smooth);
         // Within a window 4D-Var draws on later readings, so it is scored at the windows' ends.
-        let settled = skill.after(400.0 * STEP)?.every(if name == "4dvar" { 8 } else { 1 })?;
-        run.score("state_rmse", settled.mean_rmse()).score("spread_skill", settled.spread_skill());
-
-        if name == "letkf" {
-            let (mean, std) = results.estimates().variable("x1")?;
-            let readings: Vec<f64> = observations.iter().map(|one| one.values()[0]).collect();
-            let x1 = Panel::new("time", "x1").x_range(45.0, 50.0).truth(&times, truth.column(0)?);
-            let consistency = Consistency::new(&results.innovations()[400..]);
-            letkf = vec![
-                x1.estimate(name, &times, mean, std).observations("observed", &times, readings),
-                Panel::new("innovation", "density").density(name, consistency.values()),
-                Panel::rank_histogram(&consistency.rank_histogram(10)?)
-                    .title("Readings among the LETKF's predictions"),
-            ];
-        }
+        let every = if name == "4dvar" { 8 } else { 1 };
+        let skill = Skill::new(results.estimates(), &truth)?.after(SPIN_UP)?.every(every)?;
+        run.score("state_rmse", skill.mean_rmse()).score("spread_skill", skill.spread_skill());
+        runs.push((name, results));
     }
-    report.figure(
-        "lorenz96",
-        &letkf
-            .into_iter()
-            .fold(Figure::new().title("Lorenz-96").columns(2).panel(errors), Figure::panel),
-    )?;
+    output::write(&report, &truth, &runs)?;
     report.finish()
 }

@@ -8,7 +8,7 @@ use example_support::{Options, Outcome, Parser, Report};
 use opal_core::diagnostics::Consistency;
 use opal_core::{Covariance, Equations, Formula, Law, Method, Observation, Ode, Problem, Real};
 use opal_filters::{EnsembleKalman, Particle};
-use opal_io::{Table, TimeSeries};
+use opal_io::{Table, TimedRows};
 use opal_plot::{Figure, Panel};
 use opal_var::Variational;
 
@@ -49,10 +49,10 @@ fn main() -> ExitCode {
     example_support::exit(experiment(&Arguments::parse()))
 }
 
-fn read_pelts(file: Option<&PathBuf>) -> Outcome<TimeSeries> {
+fn read_pelts(file: Option<&PathBuf>) -> Outcome<TimedRows> {
     let table =
         file.map_or_else(|| Table::from_bytes(include_bytes!("../pelts.csv")), Table::read)?;
-    let pelts = table.series("year", &SPECIES)?;
+    let pelts = table.timed_rows("year", &SPECIES)?;
     if let Some((year, counts)) = pelts
         .times()
         .iter()
@@ -72,7 +72,8 @@ fn experiment(Arguments { file, options }: &Arguments) -> Outcome {
     let (mut report, seed, years) =
         (Report::new("lynx-hare", options)?, options.seed, pelts.times());
     let logarithms = pelts.rows().map(|counts| [counts[0].ln(), counts[1].ln()]);
-    let observations = Observation::series(years, logarithms, &Covariance::from_std([0.25; 2])?)?;
+    let observations =
+        Observation::from_rows(years, logarithms, &Covariance::from_std([0.25; 2])?)?;
 
     let prior = Law::joint([
         (
@@ -86,10 +87,10 @@ fn experiment(Arguments { file, options }: &Arguments) -> Outcome {
     let problem = Problem::new(model, operator, prior)?
         .starting_at(*years.first().ok_or("the table has no rows")?)?;
 
-    let methods: Vec<(&str, Box<dyn Method>)> = vec![
-        ("etkf", Box::new(EnsembleKalman::square_root(200).seed(seed).build(&problem)?)),
-        ("regularised", Box::new(Particle::regularised(20_000).seed(seed).build(&problem)?)),
-        ("4dvar", Box::new(Variational::four_d().build(&problem)?)),
+    let methods = [
+        ("etkf", EnsembleKalman::square_root(200).seed(seed).build(&problem)?.boxed()),
+        ("regularised", Particle::regularised(20_000).seed(seed).build(&problem)?.boxed()),
+        ("4dvar", Variational::four_d().build(&problem)?.boxed()),
     ];
     let mut runs = Vec::new();
     for (name, method) in methods {
@@ -108,8 +109,7 @@ fn experiment(Arguments { file, options }: &Arguments) -> Outcome {
                 .observations("pelts", years, counts);
         }
         for (name, results) in &runs {
-            let (mean, std) = results.estimates().variable(variable)?;
-            panel = panel.estimate(*name, years, mean, std);
+            panel = panel.track(*name, results.estimates(), variable)?;
         }
         figure = figure.panel(panel);
     }

@@ -5,9 +5,10 @@ mod output;
 use std::process::ExitCode;
 
 use example_support::{Options, Outcome, Parser, Report};
-use opal_core::Phase::{All, Assimilation, WarmUp};
+use opal_core::Phase::{Assimilation, WarmUp};
+use opal_core::diagnostics::Skill;
 use opal_core::{
-    Covariance, Function, Law, Model, Problem, Result, Simulation, Stencil, build_observations,
+    Covariance, Grid, Law, Model, Problem, Result, Simulation, Span, Stencil, build_observations,
 };
 use opal_fem::FlowField::{Pressure, VelocityX, VelocityY};
 use opal_fem::{Channel, Data, NavierStokes, Stabilisation};
@@ -49,36 +50,17 @@ fn channel(coarse: bool) -> Result<NavierStokes> {
 }
 
 /// Starts a flow for each set of parameters, and warms them all up.
-fn warmed_up(
-    flow: &NavierStokes,
-    parameters: Vec<Vec<f64>>,
-    stencil: &Stencil,
-) -> Outcome<Simulation> {
-    let (len, starter, count) = (flow.input_len(), flow.clone(), parameters.len());
-    let start = Function::new(len, len, move |span, input, output| {
-        starter.start(&input[..2], span).map(|joint| output.copy_from_slice(&joint))
-    });
-    let at_rest =
-        parameters.into_iter().map(|parameters| [parameters, vec![0.0; len - 2]].concat());
-    let law = if count == 1 { Law::particles(at_rest, [1.0])? } else { Law::ensemble(at_rest)? };
-    let law = law.in_blocks(PARAMETERS.map(|name| (name, 1)).into_iter().chain(flow.blocks()))?;
-    let law = law.bounded_block("u_in", &BOX.0[..1], &BOX.1[..1])?.bounded_block(
-        "nu",
-        &BOX.0[1..],
-        &BOX.1[1..],
-    )?;
-
-    let (steps, step) = (stencil.grid(WarmUp).len(), |index: usize| {
-        Stencil::new(STEP, [(WarmUp, STEP)])?.starting_at(index as f64 * STEP)
-    });
-    let progress = example_support::progress("warming up", steps);
-    let mut started = Simulation::ensemble(start, &law, 0.0)?;
-    started.warm_up(step(0)?.grid(All))?;
-    let mut simulation = Simulation::ensemble(flow.clone(), &started.law()?, STEP)?;
-    for index in 1..steps {
-        progress.set_position(index as u64);
-        simulation.warm_up(step(index)?.grid(All))?;
-    }
+fn warmed_up(flow: &NavierStokes, parameters: Law, grid: Grid) -> Result<Simulation> {
+    let start =
+        |parameters: &[f64]| Ok(flow.start(parameters, Span::new(-STEP, 0.0))?.split_off(2));
+    let law =
+        parameters.named(PARAMETERS)?.bounded(BOX.0, BOX.1)?.extended(flow.blocks(), start)?;
+    let mut simulation = Simulation::ensemble(flow.clone(), &law, 0.0)?;
+    let progress = example_support::progress("warming up", grid.len() + 1);
+    simulation.visit_members(grid, |_, _| {
+        progress.inc(1);
+        Ok(())
+    })?;
     Ok(simulation)
 }
 
@@ -92,19 +74,14 @@ fn experiment(Arguments { noise, coarse, options }: &Arguments) -> Outcome {
         .map(|field| (0..flow.space(field).len()).step_by(2).map(move |node| (field, node)));
     let sensors = flow.sensors_on(every_second.into_iter().flatten())?;
     let noise = Covariance::from_std(vec![*noise; sensors.output_len()])?;
-    println!("{} unknowns, {} sensors\n", flow.unknowns(), sensors.output_len());
+    println!("{} unknowns, {} sensors\n", flow.unknown_count(), sensors.output_len());
 
-    let truth = warmed_up(&flow, vec![TRUTH.to_vec()], &stencil)?
+    let truth = warmed_up(&flow, Law::particles([TRUTH], [1.0])?, stencil.grid(WarmUp))?
         .execute(stencil.observation_grid(Assimilation))?;
     let observations = build_observations(&truth, &sensors, &noise, seed)?;
 
-    let drawn = Law::uniform(BOX.0, BOX.1)?.sample(30, seed)?.members().ok_or("no members")?;
-    let prior = warmed_up(
-        &flow,
-        drawn.col_iter().map(|member| member.iter().copied().collect()).collect(),
-        &stencil,
-    )?
-    .law()?;
+    let drawn = Law::uniform(BOX.0, BOX.1)?.sample(30, seed)?;
+    let prior = warmed_up(&flow, drawn, stencil.grid(WarmUp))?.law()?;
     let problem = Problem::new(flow.clone(), sensors, prior)?
         .starting_at(truth.grid().start())?
         .step(STEP)?;
@@ -116,9 +93,7 @@ fn experiment(Arguments { noise, coarse, options }: &Arguments) -> Outcome {
 
     let ((speed, _), (viscosity, _)) =
         (results.estimates().last("u_in")?, results.estimates().last("nu")?);
-    let last = opal_core::diagnostics::Skill::new(results.estimates(), &truth)?
-        .of("velocity")?
-        .every(observations.len())?;
+    let last = Skill::new(results.estimates(), &truth)?.of("velocity")?.last();
     run.parameters(&results, &PARAMETERS)?.score("reynolds", speed * SIDE / viscosity);
     run.score("state_rmse", last.rmse()).score("velocity_error", last.normalised_rmse());
     output::write(&report, &flow, &truth, &results)?;

@@ -1,6 +1,9 @@
 //! The paper's bias experiment: a Van der Pol oscillator whose sensor reads `eta + cos(eta)`, while
 //! the filters believe that it reads `eta`.
 
+mod oscillator;
+mod output;
+
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -8,40 +11,15 @@ use example_support::{Options, Outcome, Parser, Report};
 use opal_core::Phase::{All, Assimilation, Spread, Train, WarmUp, Washout};
 use opal_core::diagnostics::{Consistency, Skill};
 use opal_core::{
-    Covariance, Equations, Law, Linear, Ode, Problem, Real, Result, Simulation, Stencil,
-    build_biased_observations, build_prior,
+    Covariance, Law, Linear, Ode, Problem, Result, Simulation, Stencil, build_biased_observations,
+    build_prior,
 };
 use opal_esn::{EchoState, FromData, RecycleValidation};
 use opal_filters::{BiasAware, EnsembleKalman, Filter, Inflation};
-use opal_plot::{Figure, Panel};
+use oscillator::{BOX, OMEGA, PARAMETERS, VanDerPol, joint};
 
-const PARAMETERS: [&str; 3] = ["zeta", "beta", "kappa"];
 const TRUTH: [f64; 3] = [55.0, 75.0, 3.4];
-const BOX: ([f64; 3], [f64; 3]) = ([20.0, 20.0, 0.1], [120.0, 120.0, 10.0]);
-const OMEGA: f64 = 240.0 * std::f64::consts::PI;
 const STEP: f64 = 1e-4;
-
-#[derive(Clone)]
-struct VanDerPol;
-
-impl Equations for VanDerPol {
-    #[inline(always)]
-    fn evaluate<S: Real>(&self, _: S, parameters: &[S], state: &[S], rates: &mut [S]) {
-        let (zeta, beta, kappa, eta, speed) =
-            (parameters[0], parameters[1], parameters[2], state[0], state[1]);
-        let saturation = kappa * eta * eta;
-        rates[0] = speed;
-        rates[1] =
-            speed * (beta - zeta - saturation * beta / (beta + saturation)) - eta * OMEGA.powi(2);
-    }
-}
-
-fn joint(parameters: Law, state: Law) -> Result<Law> {
-    Law::joint([
-        ("parameters", parameters.named(PARAMETERS)?.bounded(BOX.0, BOX.1)?),
-        ("state", state.named(["eta", "speed"])?),
-    ])
-}
 
 fn main() -> ExitCode {
     example_support::exit(experiment(&Options::parse()))
@@ -110,65 +88,25 @@ fn experiment(options: &Options) -> Outcome {
     )?;
     members.warm_up(Stencil::new(STEP, [(WarmUp, 1.5)])?.grid(All))?;
     let mut blind = filter(members.law()?, members.time())?;
-    let network = FromData::new(echo, [0.6]).learn(&mut blind, &readings, &stencil)?;
+    let network = FromData::new(echo, [0.6]).train(&mut blind, &readings, &stencil)?;
     let blind = blind.bias_aware(BiasAware::from_data(network).interval(assimilation.spacing()))?;
     let blind_seconds = started.elapsed().as_secs_f64();
 
-    let (times, observed, end) =
-        (assimilation.times(), assimilation.select(&readings), assimilation.end());
-    let shown = truth.restrict(assimilation)?;
-    let mut zeta = Panel::new("time, s", "zeta").truth(&times, shown.column(0)?);
-    let mut eta = Panel::new("time, s", "eta minus truth").x_range(end - 0.025, end);
-    let values: Vec<f64> = observed.iter().map(|one| one.values()[0]).collect();
-    let mut predictions = Panel::new("time, s", "reading").x_range(end - 0.025, end);
-    let mut density = Panel::new("innovation in the last 0.5 s", "density");
+    let (observed, late, mut runs) =
+        (assimilation.select(&readings), assimilation.end() - 0.5, Vec::new());
     for (name, filter, training) in [
         ("unaware", filter(near, start)?, 0.0),
         ("bias-aware", aware, aware_seconds),
         ("from-data", blind, blind_seconds),
     ] {
         let (results, run) = report.run(name, filter, observed)?;
-        let (skill, late) = (
-            Skill::new(results.estimates(), &truth)?.of("eta")?.after(end - 0.5)?,
-            Consistency::new(&results.innovations()[1000..]),
-        );
+        let skill = Skill::new(results.estimates(), &truth)?.of("eta")?.after(late)?;
+        let innovations = Consistency::new(results.innovations()).after(late);
         run.parameters(&results, &PARAMETERS)?.score("state_rmse", skill.rmse());
-        run.score("innovation_mean", late.mean())
-            .score("innovation_std", late.std())
-            .score("training_seconds", training);
-
-        let ((mean, std), (position, spread)) =
-            (results.estimates().variable("zeta")?, results.estimates().variable("eta")?);
-        zeta = zeta.estimate(name, &times, mean, std);
-        eta = eta.estimate(
-            name,
-            &times,
-            position
-                .iter()
-                .zip(shown.rows())
-                .map(|(mean, truth)| mean - truth[3])
-                .collect::<Vec<_>>(),
-            spread,
-        );
-        predictions = predictions.line(
-            name,
-            &times,
-            results.residuals(0).map(|(_, residual)| residual.predicted).collect::<Vec<_>>(),
-        );
-        density = density.density(name, late.values());
+        run.score("innovation_mean", innovations.mean()).score("innovation_std", innovations.std());
+        run.score("training_seconds", training);
+        runs.push((name, results));
     }
-    let panels = [
-        zeta,
-        eta.truth(&times, vec![0.0; times.len()]),
-        predictions.observations("observed", &times, values),
-        density,
-    ];
-    report.figure(
-        "van-der-pol",
-        &panels.into_iter().fold(
-            Figure::new().title("Van der Pol with a biased sensor").columns(2),
-            Figure::panel,
-        ),
-    )?;
+    output::write(&report, &truth.restrict(assimilation)?, &runs)?;
     report.finish()
 }

@@ -7,13 +7,11 @@ use opal_core::internal::check;
 use opal_core::{Covariance, Error, Observation, Result};
 use opal_io::Table;
 
-use crate::bad_table;
-
 pub struct Readings(Table);
 
 impl Readings {
     pub fn read(path: &Path) -> Result<Self> {
-        Table::read(path).map(Self).map_err(bad_table)
+        Table::read(path).map(Self)
     }
 
     pub fn len(&self) -> usize {
@@ -27,10 +25,10 @@ impl Readings {
         wanted: &str,
         test: impl Fn(usize, f64) -> bool,
     ) -> Result<Vec<f64>> {
-        let column = self.0.column(name).map_err(bad_table)?;
+        let column = self.0.column(name)?;
         match (0..column.len()).find(|&row| !test(row, column[row])) {
             Some(row) => Err(Error::invalid(
-                self.0.place(row, name).map_err(bad_table)?,
+                self.0.location(row, name)?,
                 format!("must be {wanted}, found {}", column[row]),
             )),
             None => Ok(column),
@@ -39,7 +37,7 @@ impl Readings {
 
     /// Some rows, and for each how many rows with a value lie above it.
     pub fn observation(&self, rows: &[usize]) -> Result<(Observation, Vec<usize>)> {
-        let values = self.0.column("value").map_err(bad_table)?;
+        let values = self.0.column("value")?;
         let is_std = |row: usize, std: f64| std >= 0.0 || (std.is_nan() && values[row].is_nan());
         let std = self.column("std", "at least 0", is_std)?;
         let valued: Vec<usize> = (0..values.len()).filter(|&row| !values[row].is_nan()).collect();

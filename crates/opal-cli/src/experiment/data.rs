@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use opal_core::{Error, Result, Span};
-use opal_io::{Date, DecimalMark, Table, TableOptions};
+use opal_io::{Date, DateOrder, DecimalMark, Table, TableOptions};
 
 use super::node::{Node, Value};
-use crate::bad_table;
 
 #[derive(Clone, Copy)]
 enum Unit {
@@ -53,8 +52,14 @@ impl Clock {
     }
 }
 
+const ORDERS: [DateOrder; 2] = [DateOrder::MonthFirst, DateOrder::DayFirst];
+
 fn date(node: &Node) -> Result<Date> {
-    let date = if let Value::Text(text) = &node.value { Date::parse(text, None) } else { None };
+    let date = if let Value::Text(text) = &node.value {
+        Date::parse(text, DateOrder::Unknown).ok()
+    } else {
+        None
+    };
     date.ok_or_else(|| node.fault("the times are dates, so write this one as 1958-03-29"))
 }
 
@@ -75,13 +80,12 @@ impl Data {
             (time.and_then(|time| time.get("start")), time.and_then(|time| time.get("unit")));
         let day_first = observations.maybe("day_first", |_| observations.is_on("day_first"))?;
         let first = *table
-            .text(name)
-            .map_err(bad_table)?
+            .text(name)?
             .first()
             .ok_or_else(|| observations.fault("the table has no rows"))?;
         let looks_dated = || {
             table.column(name).is_err()
-                && Date::parse(first, Some(true)).or(Date::parse(first, Some(false))).is_some()
+                && ORDERS.iter().any(|&order| Date::parse(first, order).is_ok())
                 && first.parse::<f64>().is_err()
         };
 
@@ -89,7 +93,10 @@ impl Data {
         let times = if start.is_some_and(|start| matches!(start.value, Value::Text(_)))
             || looks_dated()
         {
-            let dates = table.dates(name, day_first).map_err(bad_table)?;
+            let dates = table.dates(
+                name,
+                day_first.map_or(DateOrder::Unknown, |first| ORDERS[usize::from(first)]),
+            )?;
             let origin =
                 start.map_or_else(|| Ok(dates.iter().copied().fold(dates[0], Date::min)), date)?;
             let (words, unit) =
@@ -101,7 +108,7 @@ impl Data {
             unit.map_or(Ok(()), |unit| {
                 Err(unit.fault("it is for dates; to read the times as dates, make `start` a date"))
             })?;
-            table.column(name).map_err(bad_table)?
+            table.column(name)?
         };
         let mut rows: Vec<usize> = (0..times.len()).collect();
         rows.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
@@ -135,13 +142,13 @@ impl Data {
         reason: impl std::fmt::Display,
     ) -> Error {
         self.table
-            .place(self.rows[index], column.unwrap_or(&self.time_column))
-            .map_or_else(bad_table, |place| Error::invalid(place, reason))
+            .location(self.rows[index], column.unwrap_or(&self.time_column))
+            .map_or_else(|cause| cause, |place| Error::invalid(place, reason))
     }
 
     /// A column, in order of time.
     pub fn column(&self, name: &str) -> Result<Vec<f64>> {
-        let values = self.table.column(name).map_err(bad_table)?;
+        let values = self.table.column(name)?;
         Ok(self.rows.iter().map(|&row| values[row]).collect())
     }
 }
@@ -171,7 +178,7 @@ fn read_table(node: &Node) -> Result<Table> {
     if let Some(markers) = node.maybe("missing", |node| node.each(marker))? {
         options = options.missing(markers);
     }
-    options.read(node.need("file")?.path()?).map_err(bad_table)
+    options.read(node.need("file")?.path()?)
 }
 
 /// Columns of the table as known inputs. Each value holds from its row's time until the next value.

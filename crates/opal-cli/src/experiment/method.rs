@@ -76,7 +76,7 @@ impl Experiment {
         }
         let members =
             node.maybe("members", Node::count)?.unwrap_or(if particles { 2000 } else { 50 });
-        if (len + problem.sensors()).saturating_mul(if ensemble || particles {
+        if (len + problem.sensor_count()).saturating_mul(if ensemble || particles {
             members
         } else {
             8 * len
@@ -91,10 +91,7 @@ impl Experiment {
         let (share, rotate) =
             (node.maybe("failure_share", Node::number)?.unwrap_or(0.25), node.is_on("rotate")?);
         let with_members = |method: EnsembleKalman| {
-            method.rotated(rotate)
-                .seed(self.seed)
-                .failure_share(share)
-                .build(problem)
+            method.rotated(rotate).seed(self.seed).failure_share(share).build(problem)
         };
         let filter = match name {
             "kalman" if problem.working_model().tangent().is_none() => {
@@ -129,7 +126,7 @@ impl Experiment {
         let method = node
             .maybe("inflation", Node::positive)?
             .into_iter()
-            .fold(method, Variational::inflated);
+            .fold(method, Variational::inflation);
         node.blame(method.seed(self.seed).build(problem))
             .map(|estimator| Built::Variational(Box::new(estimator)))
     }

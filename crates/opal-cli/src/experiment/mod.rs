@@ -73,7 +73,13 @@ impl Experiment {
         let text = String::from_utf8(text)
             .map_err(|_| Error::invalid(path.display(), "it is not UTF-8 text; save it as such"))?;
         let file = Node::parse(path, &text)?;
+        if let Some(version) = file.get("format_version")
+            && version.count()? != 1
+        {
+            return Err(version.fault("this release of opal reads only format version 1"));
+        }
         file.only(&[
+            "format_version",
             "seed",
             "time",
             "state",

@@ -78,7 +78,7 @@ pub fn read(node: &Node, scope: Scope<'_>) -> Result<Arc<dyn Model>> {
     let ode = Ode::new(formulas, names.len())
         .parameters(count)
         .known_inputs(known, fill)
-        .max_steps(100_000);
+        .step_limit(100_000);
     Ok(Arc::new(
         node.blame(ode.tsit5(node.maybe("tolerance", Node::positive)?.unwrap_or(1e-8), 0.0))?,
     ))

@@ -103,5 +103,5 @@ pub fn observations(
                 })
                 .collect::<Vec<_>>()
         };
-    Observation::series(times, (0..times.len()).map(row), &noise)
+    Observation::from_rows(times, (0..times.len()).map(row), &noise)
 }

@@ -72,7 +72,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
         .iter()
         .enumerate()
         .map(|(row, one)| columns().map(move |column| column[row]).chain([one.time()]));
-    let mut checkpoint = Checkpoint::new(&folder, &experiment.identity, data);
+    let mut checkpoint = Checkpoint::new(&folder, &[]).experiment(&experiment.identity).data(data);
     if arguments.resume && !checkpoint.resume(built.method())? {
         eprintln!(
             "warning: {} has no checkpoint, so the run starts from the beginning",
@@ -102,7 +102,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
         "{}: {name}",
         arguments.experiment.file_stem().unwrap_or_default().to_string_lossy()
     );
-    let report = Report::new(title, &results, experiment.problem.prior(), labels.collect())
+    let report = Report::new(title, &results, experiment.problem.prior(), labels)
         .parameters(experiment.parameters);
     let report = smoothed
         .iter()
@@ -121,7 +121,7 @@ pub fn run(arguments: &Arguments) -> Result<String> {
         &report,
         skipped,
     )?;
-    let page = report.to_html().map_err(Error::failed)?;
+    let page = report.to_html()?;
     files::replace(&folder.join("report.html"), |out| out.write_all(page.as_bytes()))?;
     results.warnings().iter().for_each(|notice| eprintln!("warning: {notice}"));
     Ok(format!("{text}\nThe report is {}\n", folder.join("report.html").display()))
@@ -165,7 +165,8 @@ fn assimilate(
         &observations[done.min(settled)..settled],
         &mut (&mut checkpoint, &mut tick),
     )?;
-    checkpoint.save(method, observations.len())?;
+    checkpoint.seal();
+    checkpoint.save(method)?;
 
     let (mut results, future) = (
         checkpoint.into_results(),

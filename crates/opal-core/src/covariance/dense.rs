@@ -24,7 +24,7 @@ pub(super) fn factorise(matrix: MatRef<'_, f64>) -> Result<Form> {
     if !Factoriser::default().cholesky(&mut factor) {
         factor = semi_definite_factor(&correlation)?;
     }
-    Ok(Form::Factor(factor).rescaled(&std))
+    Ok(Form::Factor(factor).std_scaled(&std))
 }
 
 /// The lower triangle of the correlation matrix, with zero rows for exactly known variables.

@@ -90,7 +90,7 @@ impl Form {
         }
     }
 
-    pub fn rescaled(&self, factors: &[f64]) -> Self {
+    pub fn std_scaled(&self, factors: &[f64]) -> Self {
         match self {
             Self::Scalar { .. } | Self::Diagonal(_) => Self::Diagonal(
                 factors
@@ -113,7 +113,7 @@ impl Form {
             Self::Blocks(blocks) => Self::Blocks(
                 placed(blocks)
                     .map(|(start, block)| {
-                        Arc::new(block.rescaled(&factors[start..][..block.len()]))
+                        Arc::new(block.std_scaled(&factors[start..][..block.len()]))
                     })
                     .collect(),
             ),

@@ -139,16 +139,16 @@ impl Covariance {
     }
 
     /// The covariance of the variables after each is multiplied by its own factor.
-    pub fn rescaled(&self, factors: &[f64]) -> Result<Self> {
+    pub fn std_scaled(&self, factors: &[f64]) -> Result<Self> {
         check::size("factors", self.len(), factors.len())?;
         check::all_non_negative("factors", factors)?;
-        Self::checked(self.0.rescaled(factors))
+        Self::checked(self.0.std_scaled(factors))
     }
 
     /// `factor * C`.
     pub fn scaled(&self, factor: f64) -> Result<Self> {
         check::non_negative("covariance factor", factor)?;
-        self.rescaled(&vec![factor.sqrt(); self.len()])
+        self.std_scaled(&vec![factor.sqrt(); self.len()])
     }
 
     /// Adds `scale * L * white` to `out`. Panics unless `white` has [`Self::width`] entries and

@@ -7,8 +7,15 @@ use crate::{Innovation, Residual, Result, Status};
 /// How well forecasts agreed with the readings that followed. Only used readings count, and a
 /// score of none is NaN.
 ///
-/// Pass a part of [`Results::innovations`](crate::Results::innovations) to leave out a spin-up.
-#[derive(Clone, Copy, Debug)]
+/// ```
+/// use opal_core::diagnostics::Consistency;
+/// use opal_core::{Result, Results};
+///
+/// fn is_well_tuned(results: &Results) -> Result<bool> {
+///     Ok(Consistency::new(results.innovations()).after(10.0).nis()?.is_consistent())
+/// }
+/// ```
+#[derive(Clone, Debug)]
 pub struct Consistency<'a> {
     innovations: &'a [Innovation],
     sensor: Option<usize>,
@@ -23,6 +30,15 @@ impl<'a> Consistency<'a> {
     /// Scores of one sensor, which is what those with units need if the sensors' units differ.
     pub fn sensor(self, sensor: usize) -> Self {
         Self { sensor: Some(sensor), ..self }
+    }
+
+    /// Keeps the times later than `time`, to leave out a spin-up.
+    pub fn after(self, time: f64) -> Self {
+        let is_early = |one: &Innovation| one.time < time || crate::time::same_time(one.time, time);
+        Self {
+            innovations: &self.innovations[self.innovations.partition_point(is_early)..],
+            ..self
+        }
     }
 
     fn used(&self, innovation: &'a Innovation) -> impl Iterator<Item = &'a Residual> {

@@ -26,6 +26,7 @@ pub struct ChiSquare {
 
 impl ChiSquare {
     /// The statistic of a `sum` of squares with so many `degrees_of_freedom`.
+    #[doc(hidden)]
     pub fn new(sum: f64, degrees_of_freedom: usize) -> Result<Self> {
         check::at_least("degrees of freedom", degrees_of_freedom, 1)?;
         let count = degrees_of_freedom as f64;

@@ -71,6 +71,12 @@ impl<'a> Skill<'a> {
         Ok(self)
     }
 
+    /// Keeps the last time alone.
+    pub fn last(mut self) -> Self {
+        self.rows.drain(..self.rows.len().saturating_sub(1));
+        self
+    }
+
     /// The truth, mean and standard deviation of each variable at one time.
     fn at(&self, (row, true_row): (usize, usize)) -> impl Iterator<Item = (f64, f64, f64)> {
         let (means, stds) = (self.track.means(), self.track.stds());

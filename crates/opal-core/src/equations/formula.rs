@@ -31,6 +31,8 @@ pub struct Formula<E> {
     signature: Signature,
 }
 
+crate::brief_debug!(Formula<E>);
+
 impl<E: Equations> Formula<E> {
     /// A transition whose equations give the next values of `states` variables.
     pub fn map(equations: E, states: usize) -> Self {

@@ -52,9 +52,15 @@ fn error_floor(state: &[f64]) -> f64 {
     state.iter().fold(1e-100, |floor, value| f64::max(floor, f64::EPSILON * value.abs()))
 }
 
-impl<E: Equations> Equations for std::sync::Arc<E> {
-    #[inline(always)]
-    fn evaluate<S: Real>(&self, time: S, parameters: &[S], state: &[S], out: &mut [S]) {
-        (**self).evaluate(time, parameters, state, out);
-    }
+macro_rules! forward_equations {
+    ($($pointer:ty),*) => {$(
+        impl<E: Equations> Equations for $pointer {
+            #[inline(always)]
+            fn evaluate<S: Real>(&self, time: S, parameters: &[S], state: &[S], out: &mut [S]) {
+                (**self).evaluate(time, parameters, state, out);
+            }
+        }
+    )*};
 }
+
+forward_equations!(&E, Box<E>, std::sync::Arc<E>);

@@ -62,6 +62,8 @@ pub struct Ode<E> {
     control: Control,
 }
 
+crate::brief_debug!(PlainRates<F>, Ode<E>);
+
 impl<E: Equations> Ode<E> {
     /// The rates of `states` variables, integrated by Tsit5 to a relative tolerance of 1e-6.
     pub fn new(equations: E, states: usize) -> Self {
@@ -79,7 +81,7 @@ impl<F: Fn(f64, &[f64], &[f64], &mut [f64]) + Send + Sync> Ode<PlainRates<F>> {
 
 impl<E> Ode<E> {
     fn assemble(equations: E, states: usize) -> Self {
-        let control = Control { relative: 1e-6, absolute: 0.0, max_steps: 1_000_000 };
+        let control = Control { relative: 1e-6, absolute: 0.0, step_limit: 1_000_000 };
         Self { equations, signature: Signature::transition(states), fixed_step: None, control }
     }
 
@@ -101,8 +103,8 @@ impl<E> Ode<E> {
     }
 
     /// Sets how many steps one span may take before the member fails; a million by default.
-    pub fn max_steps(mut self, max_steps: usize) -> Self {
-        self.control.max_steps = max_steps;
+    pub fn step_limit(mut self, step_limit: usize) -> Self {
+        self.control.step_limit = step_limit;
         self
     }
 
@@ -115,10 +117,10 @@ impl<E> Ode<E> {
         check::forward(span)?;
         let Some(step) = self.fixed_step else { return Ok(None) };
         match crate::time::steps_within(span, step) {
-            steps if steps <= self.control.max_steps as f64 => Ok(Some(steps as usize)),
+            steps if steps <= self.control.step_limit as f64 => Ok(Some(steps as usize)),
             steps => Err(Error::failed(format!(
-                "the span needs {steps} steps, and `max_steps` is {}",
-                self.control.max_steps
+                "the span needs {steps} steps, and `step_limit` is {}",
+                self.control.step_limit
             ))),
         }
     }

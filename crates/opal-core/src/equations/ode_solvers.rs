@@ -39,6 +39,8 @@ pub struct OdeSolvers<V, F> {
     absolute: f64,
 }
 
+crate::brief_debug!(OdeSolvers<V, F>);
+
 impl<V, T, F> OdeSolvers<V, F>
 where
     for<'a> &'a mut V: IntoIterator<Item = &'a mut f64>,

@@ -27,7 +27,13 @@ pub fn integrate<S: Carrier>(
 
 /// The stages of a small system wait on one another, and twice as long if they pass through memory.
 #[inline(always)]
-fn in_registers<S: Carrier, const LEN: usize>(system: &impl Rates<S>, span: Span, steps: usize, parameters: &[S], state: &mut [S]) {
+fn in_registers<S: Carrier, const LEN: usize>(
+    system: &impl Rates<S>,
+    span: Span,
+    steps: usize,
+    parameters: &[S],
+    state: &mut [S],
+) {
     let [mut own, mut point, mut rates, mut sum] = [[S::from(0.0); LEN]; 4];
     own.copy_from_slice(state);
     take_steps(system, span, steps, parameters, [&mut own, &mut point, &mut rates, &mut sum]);
@@ -35,7 +41,13 @@ fn in_registers<S: Carrier, const LEN: usize>(system: &impl Rates<S>, span: Span
 }
 
 #[inline(always)]
-fn take_steps<S: Carrier>(system: &impl Rates<S>, span: Span, steps: usize, parameters: &[S], [state, point, rates, sum]: [&mut [S]; 4]) {
+fn take_steps<S: Carrier>(
+    system: &impl Rates<S>,
+    span: Span,
+    steps: usize,
+    parameters: &[S],
+    [state, point, rates, sum]: [&mut [S]; 4],
+) {
     let len = state.len();
     let step = span.duration() / steps as f64;
     for index in 0..steps {

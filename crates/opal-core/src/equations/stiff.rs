@@ -38,6 +38,8 @@ pub struct StiffOde<E> {
     absolute: f64,
 }
 
+crate::brief_debug!(StiffOde<E>);
+
 impl<E: Equations> StiffOde<E> {
     /// The rates of `states` variables, integrated to a relative tolerance of 1e-6.
     pub fn new(equations: E, states: usize) -> Self {

@@ -58,7 +58,7 @@ const MOST_FORCED: u32 = 16;
 pub struct Control {
     pub relative: f64,
     pub absolute: f64,
-    pub max_steps: usize,
+    pub step_limit: usize,
 }
 
 /// How far each member has come, and the step it tries next. A finished member's step is zero.
@@ -135,7 +135,7 @@ pub fn integrate<S: Carrier>(
         Clock::<S::Plain> { elapsed: 0.0.into(), step: span.duration().into(), forced: [0; LANES] };
     system.rates(S::from(span.start), parameters, state, &mut stages[..len]);
 
-    for _ in 0..control.max_steps {
+    for _ in 0..control.step_limit {
         if !clock.is_running() {
             return;
         }
@@ -160,7 +160,7 @@ pub fn integrate<S: Carrier>(
         }
     }
     for (lane, _) in clock.step.members().iter().enumerate().filter(|(_, step)| **step > 0.0) {
-        let cause = format!("the ODE took more than {} steps; it may be stiff", control.max_steps);
+        let cause = format!("the ODE took more than {} steps; it may be stiff", control.step_limit);
         frame.faults.push((lane, Error::failed(cause)));
     }
 }

@@ -271,7 +271,8 @@ fn small_cholesky(matrix: &mut [f64], len: usize) -> bool {
         let (column, reduced) = (&mut later[..len], &mut reduced[..len]);
         if len < BAND {
             reduced.copy_from_slice(column);
-            done.chunks_exact(len).for_each(|earlier| add_scaled(reduced, -earlier[index], earlier));
+            done.chunks_exact(len)
+                .for_each(|earlier| add_scaled(reduced, -earlier[index], earlier));
         } else {
             // Bands end at the last row, and the top one may overlap the next.
             for end in (index + 1..=len).rev().step_by(BAND).map(|end| end.max(BAND)) {

@@ -4,9 +4,10 @@
 pub mod check;
 mod checkpoints;
 mod columns;
+mod debug;
 mod digits;
 mod factor;
-#[cfg(feature = "files")]
+#[cfg(feature = "__files")]
 pub mod files;
 pub mod moments;
 mod packed;
@@ -24,7 +25,10 @@ pub use columns::Columns;
 pub use digits::short;
 pub use factor::Factoriser;
 pub use packed::{Unpacker, pack};
-pub use product::{LogProduct, add_product, add_scaled, add_scaled_by_vectors, dot, gram, multiply, multiply_packed};
+pub use product::{
+    LogProduct, add_product, add_scaled, add_scaled_by_vectors, dot, gram, multiply,
+    multiply_packed,
+};
 pub use simd::{add_projections, specialised, vectorised};
 pub use sparse::SparseCholesky;
 pub use team::{Alone, Team, share};

@@ -49,7 +49,8 @@ fn sum_rows(
                 for (col, point) in points.iter().enumerate() {
                     let weight = weight(col);
                     for (row, (sum, entry)) in sums.iter_mut().zip(point).enumerate() {
-                        *sum += weight * term(entry - origin.map_or(0.0, |origin| origin[..len][row]));
+                        *sum +=
+                            weight * term(entry - origin.map_or(0.0, |origin| origin[..len][row]));
                     }
                 }
                 return;
@@ -70,7 +71,11 @@ fn sum_rows(
                         }
                     };
                 }
-                if len < BAND { add_band!(len) } else { add_band!(BAND) }
+                if len < BAND {
+                    add_band!(len)
+                } else {
+                    add_band!(BAND)
+                }
                 sums[first..first + height].copy_from_slice(&totals[..height]);
             }
         },

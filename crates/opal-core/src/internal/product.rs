@@ -52,7 +52,9 @@ pub fn multiply_packed(out: &mut [f64], left: &[f64], right: &[f64], rows: usize
         4 => multiply_short::<4>(out, left, right, inner),
         5 => multiply_short::<5>(out, left, right, inner),
         6 => multiply_short::<6>(out, left, right, inner),
-        _ if tiles::ROWS.contains(&rows) && inner <= 64 => tiles::multiply(out, &left[..rows * inner], right, rows),
+        _ if tiles::ROWS.contains(&rows) && inner <= 64 => {
+            tiles::multiply(out, &left[..rows * inner], right, rows)
+        }
         _ => {
             let cols = out.len() / rows;
             multiply(

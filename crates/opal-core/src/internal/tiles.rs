@@ -22,7 +22,8 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        let (vectors, most) = (self.rows.div_ceil(S::F64_LANES), if S::REGISTER_COUNT < 32 { 2 } else { 5 });
+        let (vectors, most) =
+            (self.rows.div_ceil(S::F64_LANES), if S::REGISTER_COUNT < 32 { 2 } else { 5 });
         for first in (0..vectors).step_by(most) {
             match most.min(vectors - first) {
                 1 => self.band::<S, 1>(simd, first),
@@ -46,14 +47,15 @@ impl Product<'_> {
         (0..TALL).for_each(|vector| starts[vector] = ((first + vector) * lanes).min(rows - lanes));
         for first in (0..cols).step_by(4) {
             let last = cols - 1;
- let chosen = [first, last.min(first + 1), last.min(first + 2), last.min(first + 3)];
- let column = |col: usize| &self.right[chosen[col] * inner..][..inner];
- let (a, b, c, d) = (column(0), column(1), column(2), column(3));
+            let chosen = [first, last.min(first + 1), last.min(first + 2), last.min(first + 3)];
+            let column = |col: usize| &self.right[chosen[col] * inner..][..inner];
+            let (a, b, c, d) = (column(0), column(1), column(2), column(3));
             let mut sums = [[simd.splat_f64s(0.0); TALL]; 4];
             for (index, column) in (0..inner).zip(self.left.chunks_exact(rows)) {
                 let weights = [a[index], b[index], c[index], d[index]];
                 for vector in 0..TALL {
-                    let values = S::as_simd_f64s(&column[starts[vector]..starts[vector] + lanes]).0[0];
+                    let values =
+                        S::as_simd_f64s(&column[starts[vector]..starts[vector] + lanes]).0[0];
                     for col in 0..4 {
                         let weight = simd.splat_f64s(weights[col]);
                         sums[col][vector] = simd.mul_add_e_f64s(values, weight, sums[col][vector]);
@@ -78,15 +80,21 @@ mod tests {
     #[test]
     fn packed_products_equal_three_plain_loops() {
         let random = &mut Random::new(1, "test");
-        for (rows, inner, cols) in (1..52).flat_map(|rows| [(rows, 1, 1), (rows, 9, 6), (rows, rows, 4)]) {
+        for (rows, inner, cols) in
+            (1..52).flat_map(|rows| [(rows, 1, 1), (rows, 9, 6), (rows, rows, 4)])
+        {
             let [mut left, mut right, mut out] =
                 [rows * inner, inner * cols, rows * cols].map(|len| vec![f64::NAN; len]);
             random.fill_normal(&mut left);
             random.fill_normal(&mut right);
             multiply_packed(&mut out, &left, &right, rows, inner);
             for (place, found) in out.iter().enumerate() {
-                let term = |k: usize| left[k * rows + place % rows] * right[place / rows * inner + k];
-                assert!((found - (0..inner).map(term).sum::<f64>()).abs() < 1e-13, "{rows} {inner} {cols}");
+                let term =
+                    |k: usize| left[k * rows + place % rows] * right[place / rows * inner + k];
+                assert!(
+                    (found - (0..inner).map(term).sum::<f64>()).abs() < 1e-13,
+                    "{rows} {inner} {cols}"
+                );
             }
         }
     }

@@ -96,7 +96,7 @@ impl Distribution {
                         *mean = centre;
                     }
                 }
-                *covariance = covariance.rescaled(&factors)?;
+                *covariance = covariance.std_scaled(&factors)?;
             }
             Self::Uniform { transform, .. } => *transform = Some(rule),
             Self::Points { points, .. } => {

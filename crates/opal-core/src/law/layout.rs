@@ -146,6 +146,7 @@ impl Layout {
     }
 
     /// Clamps vectors of working coordinates, laid end to end, to their bounds.
+    #[doc(hidden)]
     #[inline]
     pub fn clamp(&self, vectors: &mut [f64]) {
         for (constraint, range) in &self.constraints {
@@ -169,6 +170,7 @@ impl Layout {
     }
 
     /// Each variable that is an angle, with its period.
+    #[doc(hidden)]
     #[inline]
     pub fn periods(&self) -> impl Iterator<Item = (usize, f64)> {
         let angles = self.constraints.iter().filter_map(|(rule, range)| match *rule {

@@ -8,11 +8,12 @@ mod sampling;
 use std::sync::Arc;
 
 use faer::Mat;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::internal::stored::Version;
 use crate::internal::{Columns, check};
-use crate::{Covariance, Estimate, Result};
+use crate::{Covariance, Error, Estimate, Result};
 pub use constraint::Constraint;
 pub use constraint::{gather_turns, nearest_turn};
 use distribution::Distribution;
@@ -136,6 +137,39 @@ impl Law {
         Self::assemble(Arc::new(layout), Distribution::Product(parts)).checked()
     }
 
+    /// Members with further named blocks, whose values `extend` makes from each member's own, on
+    /// several threads. It turns a sample of parameters into one of joint vectors.
+    ///
+    /// ```
+    /// let rates = opal_core::Law::uniform([1.0], [2.0])?.named(["rate"])?.sample(20, 1)?;
+    /// let prior = rates.extended([("field", 100)], |rate| Ok(vec![1.0 / rate[0]; 100]))?;
+    /// assert_eq!(prior.layout().range("field")?, 1..101);
+    /// # Ok::<(), opal_core::Error>(())
+    /// ```
+    pub fn extended(
+        &self,
+        blocks: impl IntoIterator<Item = (impl Into<String>, usize)>,
+        extend: impl Fn(&[f64]) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Self> {
+        let (points, weights) = self
+            .working_points()
+            .ok_or_else(|| Error::invalid("law", "it has no members; sample it first"))?;
+        let mut layout = Layout::clone(&self.layout);
+        blocks.into_iter().for_each(|(name, len)| layout.append(name.into(), Layout::plain(len)));
+        let joint = |member: usize| {
+            let mut physical = points.col(member).to_vec();
+            self.layout.to_physical(&mut physical);
+            let added = extend(&physical)?;
+            check::size("values of the added blocks", layout.len() - self.len(), added.len())?;
+            Ok([points.col(member), &added].concat())
+        };
+        let members: Vec<Result<Vec<f64>>> =
+            (0..points.cols()).into_par_iter().map(joint).collect();
+        let points = Columns::collect("member", members.into_iter().collect::<Result<Vec<_>>>()?)?;
+        let weights = weights.map(<[f64]>::to_vec);
+        Self::assemble(Arc::new(layout), Distribution::Points { points, weights }).checked()
+    }
+
     /// Gives each variable a name.
     pub fn named(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
         let names: Vec<String> = names.into_iter().map(Into::into).collect();
@@ -252,7 +286,7 @@ impl Law {
         for (index, _) in self.layout.transforms().filter(|(index, _)| std[*index] > 0.0) {
             factors[index] = std[index] / covariance.variance(index).sqrt();
         }
-        covariance.rescaled(&factors)
+        covariance.std_scaled(&factors)
     }
 
     /// The mean and covariance of the working coordinates (see [`Constraint`]).

@@ -22,6 +22,8 @@ pub struct Function<F> {
     function: F,
 }
 
+crate::brief_debug!(Function<F>);
+
 impl<F: Fn(Span, &[f64], &mut [f64]) -> Result<()> + Send + Sync> Function<F> {
     /// A model from `input_len` values to `output_len`.
     pub fn new(input_len: usize, output_len: usize, function: F) -> Self {

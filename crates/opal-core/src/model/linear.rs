@@ -32,7 +32,7 @@ enum Matrix {
 /// let fall = Linear::varying(2, 2, |span, mut matrix| {
 ///     (matrix[(0, 0)], matrix[(0, 1)], matrix[(1, 1)]) = (1.0, span.duration(), 1.0);
 /// })
-/// .with_input(|span, added| {
+/// .known_input(|span, added| {
 ///     added.copy_from_slice(&[-5.0 * span.duration().powi(2), -10.0 * span.duration()]);
 /// });
 /// assert_eq!(fall.call(Span::new(0.0, 2.0), &[100.0, 0.0])?, [80.0, -20.0]);
@@ -45,6 +45,8 @@ pub struct Linear {
     matrix: Matrix,
     known_input: Option<Arc<FillVector>>,
 }
+
+crate::brief_debug!(Linear { input_len, output_len });
 
 impl Linear {
     fn new(input_len: usize, output_len: usize, matrix: Matrix) -> Self {
@@ -108,7 +110,7 @@ impl Linear {
     }
 
     /// Sets the known input, such as a control, that is added to the output. `fill` is handed zeros.
-    pub fn with_input(self, fill: impl Fn(Span, &mut [f64]) + Send + Sync + 'static) -> Self {
+    pub fn known_input(self, fill: impl Fn(Span, &mut [f64]) + Send + Sync + 'static) -> Self {
         Self { known_input: Some(Arc::new(fill)), ..self }
     }
 
@@ -263,11 +265,20 @@ fn multiply_transposed(matrix: &Columns, weights: &[f64], out: &mut [f64]) {
 
 /// The products of a tangent, if the matrix is small enough for registers. A small Kalman filter
 /// would otherwise spend longer choosing a kernel than in it.
-fn multiply_both(matrix: &Columns, value: (&[f64], &mut [f64]), slopes: (&[f64], &mut [f64])) -> bool {
-    fn fixed<const ROWS: usize, const COLS: usize>(matrix: &[f64], pairs: [(&[f64], &mut [f64]); 2]) {
+fn multiply_both(
+    matrix: &Columns,
+    value: (&[f64], &mut [f64]),
+    slopes: (&[f64], &mut [f64]),
+) -> bool {
+    fn fixed<const ROWS: usize, const COLS: usize>(
+        matrix: &[f64],
+        pairs: [(&[f64], &mut [f64]); 2],
+    ) {
         let matrix: [[f64; ROWS]; COLS] = std::array::from_fn(|col| matrix.as_chunks().0[col]);
         for (inputs, outputs) in pairs {
-            for (input, output) in inputs.as_chunks::<COLS>().0.iter().zip(outputs.as_chunks_mut().0) {
+            for (input, output) in
+                inputs.as_chunks::<COLS>().0.iter().zip(outputs.as_chunks_mut().0)
+            {
                 let mut sum = matrix[0].map(|entry| entry * input[0]);
                 (1..COLS).for_each(|col| add_scaled(&mut sum, input[col], &matrix[col]));
                 *output = sum;

@@ -38,6 +38,8 @@ pub struct Propagator {
     calls: u32,
 }
 
+crate::brief_debug!(Propagator);
+
 #[derive(Default)]
 struct Block {
     work: Workspace,

@@ -36,12 +36,26 @@ pub trait Estimate {
 }
 
 /// A data assimilation method at work on a [`Problem`].
+///
+/// ```
+/// use opal_core::{Method, Observation, Result};
+///
+/// /// Works for every filter, and for 3D-Var and 4D-Var.
+/// fn last_rate(mut method: impl Method, observations: &[Observation]) -> Result<(f64, f64)> {
+///     method.run(observations)?.estimates().last("rate")
+/// }
+/// ```
 pub trait Method {
     /// The problem.
     fn problem(&self) -> &Problem;
 
     /// The time that has been reached.
     fn time(&self) -> f64;
+
+    /// Advances to `time` with no observation, as through a warm-up.
+    fn forecast(&mut self, time: f64) -> Result<()> {
+        self.advance(&[Observation::empty(time)?], &mut ()).map(drop)
+    }
 
     /// Assimilates at least the first of `remaining`, which is not empty, tells `observer` of each
     /// observation taken, and returns how many that were: one for a filter, a window for 4D-Var.
@@ -53,6 +67,14 @@ pub trait Method {
     /// Goes on from a snapshot of a method that was built in the same way. The run then gives the
     /// same bytes as one that never stopped.
     fn restore(&mut self, snapshot: &Snapshot) -> Result<()>;
+
+    /// The method behind a pointer, to keep in one list with others.
+    fn boxed(self) -> Box<dyn Method>
+    where
+        Self: Sized + 'static,
+    {
+        Box::new(self)
+    }
 
     /// Assimilates `observations` in order, and keeps the mean and deviation at each.
     fn run(&mut self, observations: &[Observation]) -> Result<Results>
@@ -92,6 +114,10 @@ macro_rules! forward_method {
 
             fn time(&self) -> f64 {
                 (**self).time()
+            }
+
+            fn forecast(&mut self, time: f64) -> Result<()> {
+                (**self).forecast(time)
             }
 
             fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize> {

@@ -15,6 +15,8 @@ pub struct Cycle<'a> {
     pub warnings: &'a [Warning],
 }
 
+crate::brief_debug!(Cycle<'a> { innovation, warnings });
+
 impl<'a> Cycle<'a> {
     /// What a [`Method`] reports.
     pub fn new(

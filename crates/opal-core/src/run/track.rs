@@ -58,6 +58,7 @@ impl Track {
     }
 
     /// Appends physical means and standard deviations.
+    #[doc(hidden)]
     pub fn push_moments(
         &mut self,
         time: f64,

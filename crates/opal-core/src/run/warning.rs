@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::internal::stored;
+
 /// Something that makes an estimate less trustworthy.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -21,6 +23,7 @@ pub enum Warning {
     /// Nearly all the weight lies on a handful of distinct particles.
     WeightCollapse {
         /// The effective number of particles.
+        #[serde(with = "stored::float")]
         effective: f64,
     },
     /// Inflation keeps widening a variable that the readings do not restrain.
@@ -28,6 +31,7 @@ pub enum Warning {
         /// Its name.
         variable: String,
         /// What its deviation has been multiplied by.
+        #[serde(with = "stored::float")]
         growth: f64,
     },
     /// A gate left readings out.
@@ -42,11 +46,14 @@ pub enum Warning {
         /// Which parameter, counted from 0.
         parameter: usize,
         /// Its estimate.
+        #[serde(with = "stored::float")]
         value: f64,
         /// Its least value in training.
-        least: f64,
+        #[serde(with = "stored::float")]
+        lower: f64,
         /// Its greatest value in training.
-        greatest: f64,
+        #[serde(with = "stored::float")]
+        upper: f64,
     },
     /// Any other trouble, in words.
     Other(String),
@@ -78,7 +85,7 @@ impl fmt::Display for Warning {
             Self::Runaway { variable, growth } => write!(out, "the spread of {variable} is running away, {growth:.0} times so far: inflate only what the readings restrain, or use relaxation"),
             Self::ReadingsRejected { count } => write!(out, "{count} of the readings were rejected"),
             Self::IndefiniteTaper => out.write_str("the tapered covariance is not positive; use Gaspari-Cohn, with a radius of at most half of any period"),
-            Self::OutsideTraining { parameter, value, least, greatest } => write!(out, "parameter {parameter} is {value}, but the surrogate was trained from {least} to {greatest}"),
+            Self::OutsideTraining { parameter, value, lower, upper } => write!(out, "parameter {parameter} is {value}, but the surrogate was trained from {lower} to {upper}"),
             Self::Other(text) => out.write_str(text),
         }
     }

@@ -31,6 +31,8 @@ pub struct Simulation {
     noise: Option<(Covariance, Random)>,
 }
 
+crate::brief_debug!(Simulation { time });
+
 impl Simulation {
     /// One trajectory, from `state` at `time`.
     pub fn new(model: impl Model + 'static, state: impl AsRef<[f64]>, time: f64) -> Result<Self> {
@@ -110,7 +112,7 @@ impl Simulation {
 
     /// Runs through `grid`, and shows `visit` the members, one in each column, at its start and at each
     /// of its times. Nothing is kept.
-    pub fn snapshots(
+    pub fn visit_members(
         &mut self,
         grid: Grid,
         mut visit: impl FnMut(f64, faer::MatRef<'_, f64>) -> Result<()>,

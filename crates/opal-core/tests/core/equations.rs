@@ -80,8 +80,8 @@ fn a_member_that_blows_up_fails_alone() -> Result<()> {
 #[test]
 fn impossible_spans_are_errors() -> Result<()> {
     assert_error(riccati().call(Span::new(2.0, 1.0), &[0.5, 1.0]), &["from time 2 to 1"]);
-    assert_error(riccati().rk4(1e-9)?.call(Span::new(0.0, 1.0), &[0.5, 1.0]), &["max_steps"]);
-    let stiff = Ode::from_fn(|_, _, x, rates| rates[0] = 1e9 * (1.0 - x[0]), 1).max_steps(1000);
+    assert_error(riccati().rk4(1e-9)?.call(Span::new(0.0, 1.0), &[0.5, 1.0]), &["step_limit"]);
+    let stiff = Ode::from_fn(|_, _, x, rates| rates[0] = 1e9 * (1.0 - x[0]), 1).step_limit(1000);
     assert_error(stiff.call(Span::new(0.0, 1.0), &[2.0]), &["1000 steps", "stiff"]);
     Ok(())
 }

@@ -18,7 +18,7 @@ fn every_kind_of_matrix_is_its_product() -> Result<()> {
         ),
         (Linear::selection(3, [2, 0, 0])?, vec![5.0, 3.0, 3.0]),
         (Linear::identity(3), vec![3.0, 4.0, 5.0]),
-        (Linear::zero(3, 1).with_input(|span, added| added[0] = span.end), vec![1.25]),
+        (Linear::zero(3, 1).known_input(|span, added| added[0] = span.end), vec![1.25]),
         (Linear::varying(3, 1, |span, mut matrix| matrix[(0, 1)] = span.duration()), vec![1.0]),
     ];
     for (model, expected) in cases {

@@ -47,7 +47,7 @@ fn parts_that_do_not_fit_are_named() -> Result<()> {
         &["noise", "size 1", "found 2"],
     );
     assert_error(
-        Observation::series([1.0], [[1.0], [2.0]], &Covariance::zero(1)),
+        Observation::from_rows([1.0], [[1.0], [2.0]], &Covariance::zero(1)),
         &["rows", "size 1", "found 2"],
     );
     Ok(())

@@ -18,7 +18,7 @@ fn stencil() -> Result<Stencil> {
 
 /// A variable that counts the steps.
 fn counter() -> Linear {
-    Linear::identity(1).with_input(|_, added| added[0] = 1.0)
+    Linear::identity(1).known_input(|_, added| added[0] = 1.0)
 }
 
 #[test]

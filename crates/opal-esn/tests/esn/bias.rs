@@ -45,7 +45,7 @@ fn a_bias_is_learnt_from_readings_with_gaps_and_the_run_resumes() -> Result<()> 
     let prepared = || {
         let mut filter = Kalman::new().build(&problem)?;
         let network =
-            FromData::new(EchoState::new(60), [0.8; 2]).learn(&mut filter, &readings, &stencil)?;
+            FromData::new(EchoState::new(60), [0.8; 2]).train(&mut filter, &readings, &stencil)?;
         filter.bias_aware(BiasAware::from_data(network).interval(1.0))
     };
     let late = stencil.grid(Assimilation).select(&readings);
@@ -75,7 +75,7 @@ fn a_bias_is_learnt_from_readings_with_gaps_and_the_run_resumes() -> Result<()> 
 fn learning_needs_a_timely_start_and_a_long_stretch() -> Result<()> {
     let (stencil, problem, _, readings) = case()?;
     let learn = |problem: &Problem, washout| {
-        FromData::new(EchoState::new(9).washout(washout), [0.8; 2]).learn(
+        FromData::new(EchoState::new(9).washout(washout), [0.8; 2]).train(
             &mut Kalman::new().build(problem)?,
             &readings,
             &stencil,

@@ -27,7 +27,8 @@ impl Factor {
 
     /// Factorises the Jacobian at `unknowns`.
     pub fn renew(&mut self, equations: &Equations<'_>, unknowns: &[f64]) -> Result<()> {
-        let (Pattern { symbolic, fronts, .. }, mut jacobian) = (&*equations.flow.pattern, equations.jacobian(unknowns));
+        let (Pattern { symbolic, fronts, .. }, mut jacobian) =
+            (&*equations.flow.pattern, equations.jacobian(unknowns));
         let singular = || Error::failed("the flow's Jacobian is singular or not finite");
         check::all_finite(jacobian.val()).then_some(()).ok_or_else(singular)?;
         match self {
@@ -37,10 +38,16 @@ impl Factor {
                 check::all_finite(factor).then_some(()).ok_or_else(singular)
             }
             Self::Pivoted(factor) => {
-                let need = symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default());
+                let need =
+                    symbolic.factorize_numeric_lu_scratch::<f64>(Par::Seq, Default::default());
                 let memory = &mut MemBuffer::new(need);
-                let outcome =
-                    symbolic.factorize_numeric_lu(factor, jacobian.as_ref(), Par::Seq, MemStack::new(memory), Default::default());
+                let outcome = symbolic.factorize_numeric_lu(
+                    factor,
+                    jacobian.as_ref(),
+                    Par::Seq,
+                    MemStack::new(memory),
+                    Default::default(),
+                );
                 outcome.map(drop).map_err(|_| singular())
             }
         }
@@ -53,9 +60,15 @@ impl Factor {
         match self {
             Self::Quick(factor) => fronts.solve(factor, step),
             Self::Pivoted(factor) => {
-                let memory = &mut MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
+                let memory =
+                    &mut MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
                 let side = MatMut::from_column_major_slice_mut(step, unknowns.len(), 1);
-                LuRef::new_unchecked(symbolic, factor).solve_in_place_with_conj(Conj::No, side, Par::Seq, MemStack::new(memory));
+                LuRef::new_unchecked(symbolic, factor).solve_in_place_with_conj(
+                    Conj::No,
+                    side,
+                    Par::Seq,
+                    MemStack::new(memory),
+                );
             }
         }
         // Rounding must not move what a boundary prescribes.
@@ -65,10 +78,15 @@ impl Factor {
 
 /// Lets the pressures, which follow the `velocities`, be eliminated in any order.
 fn loosen(jacobian: &mut SparseColMat<usize, f64>, velocities: usize) {
-    let diagonal: Vec<usize> = (0..jacobian.ncols()).map(|index| place(jacobian, index, index)).collect();
+    let diagonal: Vec<usize> =
+        (0..jacobian.ncols()).map(|index| place(jacobian, index, index)).collect();
     for col in velocities..jacobian.ncols() {
-        let entries = jacobian.row_idx_of_col(col).zip(jacobian.val_of_col(col)).filter(|(row, _)| *row < velocities);
-        let complement: f64 = entries.map(|(row, value)| value * value / jacobian.val()[diagonal[row]].abs()).sum();
+        let entries = jacobian
+            .row_idx_of_col(col)
+            .zip(jacobian.val_of_col(col))
+            .filter(|(row, _)| *row < velocities);
+        let complement: f64 =
+            entries.map(|(row, value)| value * value / jacobian.val()[diagonal[row]].abs()).sum();
         jacobian.val_mut()[diagonal[col]] -= LOOSENESS * complement;
     }
 }

@@ -38,9 +38,16 @@ impl Fronts {
             supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
             ..Default::default()
         };
-        let symbolic = factorize_symbolic_cholesky(pattern.symbolic(), Side::Lower, SymmetricOrdering::Amd, settings)
-            .map_err(Error::failed)?;
-        let (SymbolicCholeskyRaw::Supernodal(groups), Some(order)) = (symbolic.raw(), symbolic.perm()) else {
+        let symbolic = factorize_symbolic_cholesky(
+            pattern.symbolic(),
+            Side::Lower,
+            SymmetricOrdering::Amd,
+            settings,
+        )
+        .map_err(Error::failed)?;
+        let (SymbolicCholeskyRaw::Supernodal(groups), Some(order)) =
+            (symbolic.raw(), symbolic.perm())
+        else {
             unreachable!("an ordered, supernodal factor was asked for")
         };
         let ((order, turns), ends) = (order.arrays(), groups.supernode_end());
@@ -54,11 +61,16 @@ impl Fronts {
                 Front { unknowns, eliminated: own.len(), ..Front::default() }
             })
             .collect();
-        let place = |front: &Front, unknown: usize| front.unknowns.partition_point(|&other| turns[other] < turns[unknown]);
+        let place = |front: &Front, unknown: usize| {
+            front.unknowns.partition_point(|&other| turns[other] < turns[unknown])
+        };
 
         for (index, entry) in pattern.triplet_iter().enumerate() {
             let front = &mut fronts[owner(entry.row).min(owner(entry.col))];
-            front.entries.push((index, place(front, entry.col) * front.unknowns.len() + place(front, entry.row)));
+            front.entries.push((
+                index,
+                place(front, entry.col) * front.unknowns.len() + place(front, entry.row),
+            ));
         }
         for index in 0..fronts.len() {
             let rest = &fronts[index].unknowns[fronts[index].eliminated..];
@@ -88,7 +100,8 @@ impl Fronts {
                 }
             }
             let [mut lower, mut upper, mut inverse] = front.stored().map(|len| {
-                let part = unwritten.split_off_mut(..len).expect("the factor was sized for its fronts");
+                let part =
+                    unwritten.split_off_mut(..len).expect("the factor was sized for its fronts");
                 MatMut::from_column_major_slice_mut(part, len / own, own)
             });
             let (a, b, c, d) = dense.view().split_at(own, own);
@@ -108,20 +121,28 @@ impl Fronts {
             || {
                 for front in &self.fronts {
                     let (own, rest) = front.gather(side, &mut local);
-                    for (value, column) in own.iter().zip(factor[start..].chunks_exact(rest.len().max(1))) {
+                    for (value, column) in
+                        own.iter().zip(factor[start..].chunks_exact(rest.len().max(1)))
+                    {
                         add_scaled_by_vectors(rest, -value, &column[..rest.len()]);
                     }
-                    front.unknowns[own.len()..].iter().zip(rest).for_each(|(&unknown, value)| side[unknown] = *value);
+                    front.unknowns[own.len()..]
+                        .iter()
+                        .zip(rest)
+                        .for_each(|(&unknown, value)| side[unknown] = *value);
                     start += front.stored().iter().sum::<usize>();
                 }
                 for front in self.fronts.iter().rev() {
-                    let ((own, rest), [lower, upper, inverse]) = (front.gather(side, &mut local), front.stored());
+                    let ((own, rest), [lower, upper, inverse]) =
+                        (front.gather(side, &mut local), front.stored());
                     start -= lower + upper + inverse;
                     let (upper, inverse) = factor[start + lower..].split_at(upper);
                     for (value, row) in own.iter_mut().zip(upper.chunks_exact(rest.len().max(1))) {
                         *value -= dot(row, rest);
                     }
-                    for (&unknown, row) in front.unknowns[..own.len()].iter().zip(inverse.chunks_exact(own.len())) {
+                    for (&unknown, row) in
+                        front.unknowns[..own.len()].iter().zip(inverse.chunks_exact(own.len()))
+                    {
                         side[unknown] = dot(row, own);
                     }
                 }
@@ -140,7 +161,11 @@ impl Front {
 
     /// Copies its unknowns' values: those that it eliminates, and the rest.
     #[inline(always)]
-    fn gather<'a>(&self, values: &[f64], local: &'a mut Vec<f64>) -> (&'a mut [f64], &'a mut [f64]) {
+    fn gather<'a>(
+        &self,
+        values: &[f64],
+        local: &'a mut Vec<f64>,
+    ) -> (&'a mut [f64], &'a mut [f64]) {
         local.clear();
         local.extend(self.unknowns.iter().map(|&unknown| values[unknown]));
         local.split_at_mut(self.eliminated)
@@ -150,8 +175,8 @@ impl Front {
 #[cfg(test)]
 mod tests {
     use opal_core::Random;
-    use opal_core::faer::linalg::solvers::Solve;
     use opal_core::faer::ColRef;
+    use opal_core::faer::linalg::solvers::Solve;
 
     use super::super::assembly::Pattern;
     use crate::{Mesh, Space};
@@ -159,13 +184,18 @@ mod tests {
     #[test]
     fn it_solves_as_faers_pivoting_lu_does() -> opal_core::Result<()> {
         for cells in [[1, 1], [7, 5]] {
-            let Pattern { mut matrix, fronts, .. } = Pattern::new(&Space::quadratic(&Mesh::rectangle([1.0; 2], cells)?))?;
-            let (random, mut side, mut factor) = (&mut Random::new(1, "test"), vec![0.0; matrix.nrows()], Vec::new());
+            let Pattern { mut matrix, fronts, .. } =
+                Pattern::new(&Space::quadratic(&Mesh::rectangle([1.0; 2], cells)?))?;
+            let (random, mut side, mut factor) =
+                (&mut Random::new(1, "test"), vec![0.0; matrix.nrows()], Vec::new());
             random.fill_normal(&mut side);
-            let values: Vec<f64> =
-                matrix.triplet_iter().map(|entry| random.normal() + 12.0 * f64::from(entry.row == entry.col)).collect();
+            let values: Vec<f64> = matrix
+                .triplet_iter()
+                .map(|entry| random.normal() + 12.0 * f64::from(entry.row == entry.col))
+                .collect();
             matrix.val_mut().copy_from_slice(&values);
-            let expected = matrix.sp_lu().expect("a regular matrix").solve(ColRef::from_slice(&side));
+            let expected =
+                matrix.sp_lu().expect("a regular matrix").solve(ColRef::from_slice(&side));
             fronts.factorise(&values, &mut factor);
             fronts.solve(&factor, &mut side);
             fixtures::assert_close(side, expected.iter().copied().collect::<Vec<_>>(), 1e-12);

@@ -101,6 +101,8 @@ pub struct NavierStokes {
     reuse: bool,
 }
 
+opal_core::brief_debug!(NavierStokes { parameters, scheme, stabilisation });
+
 impl NavierStokes {
     /// A flow with so many `parameters`, from which `viscosity` gives the kinematic viscosity. It is
     /// stabilised by SUPG, and stepped by generalised-alpha with a factor of 0.9.
@@ -185,7 +187,7 @@ impl NavierStokes {
     }
 
     /// The number of velocity and pressure values.
-    pub fn unknowns(&self) -> usize {
+    pub fn unknown_count(&self) -> usize {
         2 * self.velocity.len() + self.pressure.len()
     }
 
@@ -202,8 +204,8 @@ impl NavierStokes {
 
     /// The names and lengths of the blocks that follow the parameters, for
     /// [`Law::in_blocks`](opal_core::Law::in_blocks).
-    pub fn blocks(&self) -> [(&'static str, usize); 3] {
-        [
+    pub fn blocks(&self) -> Vec<(&'static str, usize)> {
+        vec![
             ("velocity", 2 * self.velocity.len()),
             ("pressure", self.pressure.len()),
             ("acceleration", 2 * self.velocity.len()),

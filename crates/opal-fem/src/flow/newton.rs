@@ -45,7 +45,12 @@ impl Newton {
 
     /// A step is accepted if the next correction is smaller (Deuflhard 2004). Unlike a residual, that
     /// does not depend on how the equations are scaled.
-    fn iterate(&mut self, equations: &Equations<'_>, (factor, mut fresh): (&mut Factor, bool), unknowns: &mut [f64]) -> Result<usize> {
+    fn iterate(
+        &mut self,
+        equations: &Equations<'_>,
+        (factor, mut fresh): (&mut Factor, bool),
+        unknowns: &mut [f64],
+    ) -> Result<usize> {
         let (reuse, tolerance) = (equations.flow.reuse, equations.flow.tolerance);
         let [mut step, mut next, mut trial] = [(); 3].map(|()| vec![0.0; unknowns.len()]);
         let (mut damping, mut corrections, mut is_due) = (1.0, 1, true);
@@ -65,7 +70,8 @@ impl Newton {
                 return Ok(corrections);
             }
             factor.correct(equations, &trial, &mut next);
-            let (contraction, settled) = (metric.size(&next) / metric.size(&step), metric.size(&next) <= tolerance);
+            let (contraction, settled) =
+                (metric.size(&next) / metric.size(&step), metric.size(&next) <= tolerance);
             if contraction < 1.0 - 0.25 * damping {
                 unknowns.copy_from_slice(&trial);
                 std::mem::swap(&mut step, &mut next);
@@ -97,17 +103,22 @@ impl Metric {
     /// is a squared speed.
     fn of(states: [&[f64]; 2], velocities: usize) -> Self {
         let greatest = |part: std::ops::Range<usize>| {
-            let sizes = states.iter().flat_map(|state| &state[part.clone()]).map(|value| value.abs());
+            let sizes =
+                states.iter().flat_map(|state| &state[part.clone()]).map(|value| value.abs());
             sizes.fold(f64::MIN_POSITIVE, |most, size| if size > most { size } else { most })
         };
         let (speed, pressure) = (greatest(0..velocities), greatest(velocities..states[0].len()));
-        Self { velocities, scales: [speed.max(1e-6 * pressure.sqrt()), pressure.max(speed * speed)] }
+        Self {
+            velocities,
+            scales: [speed.max(1e-6 * pressure.sqrt()), pressure.max(speed * speed)],
+        }
     }
 
     /// The root mean square.
     fn size(&self, step: &[f64]) -> f64 {
         let (velocity, pressure) = step.split_at(self.velocities);
         let norm = |values| ColRef::from_slice(values).norm_l2();
-        (norm(velocity) / self.scales[0]).hypot(norm(pressure) / self.scales[1]) / (step.len() as f64).sqrt()
+        (norm(velocity) / self.scales[0]).hypot(norm(pressure) / self.scales[1])
+            / (step.len() as f64).sqrt()
     }
 }

@@ -39,6 +39,7 @@ impl NavierStokes {
     }
 
     /// Takes one step, and returns the joint vector and the number of Newton iterations.
+    #[doc(hidden)]
     pub fn step_and_count(&self, span: Span, joint: &[f64]) -> Result<(Vec<f64>, usize)> {
         check::size("joint vector", self.input_len(), joint.len())?;
         let mut next = joint.to_vec();
@@ -67,7 +68,7 @@ impl NavierStokes {
     }
 
     fn settle(&self, parameters: &[f64], time: f64, convections: &[f64]) -> Result<Vec<f64>> {
-        let rest = vec![0.0; self.unknowns()];
+        let rest = vec![0.0; self.unknown_count()];
         let (mut equations, mut unknowns) =
             (Equations::new(self, time, parameters, &rest)?, rest.clone());
         self.conditions.impose(&self.velocity, time, parameters, &mut unknowns);
@@ -115,7 +116,7 @@ impl NavierStokes {
 
 impl Model for NavierStokes {
     fn input_len(&self) -> usize {
-        self.parameters + self.unknowns() + 2 * self.velocity.len()
+        self.parameters + self.unknown_count() + 2 * self.velocity.len()
     }
 
     fn output_len(&self) -> usize {

@@ -37,6 +37,8 @@ pub struct Heat {
     flux_edges: Vec<[usize; 2]>,
 }
 
+opal_core::brief_debug!(Heat { parameters, theta });
+
 impl Heat {
     /// A conductivity of 1 and no source, stepped by backward Euler, with so many `parameters`.
     pub fn new(mesh: &Mesh, parameters: usize) -> Result<Self> {
@@ -102,11 +104,12 @@ impl Heat {
     }
 
     /// The number of parameters.
-    pub fn parameters(&self) -> usize {
+    pub fn parameter_count(&self) -> usize {
         self.parameters
     }
 
     /// The weight of a step's end.
+    #[doc(hidden)]
     pub fn implicit_share(&self) -> f64 {
         self.theta
     }

@@ -6,8 +6,9 @@ use opal_core::{Error, Result};
 use super::Heat;
 use crate::{Data, Point};
 
-/// A list of values that the equation `M u' + K u = F` depends on. [`Heat`] shows these lists and how
+/// A list of values that the equation `M u' + K u = F` depends on. `Heat` shows these lists and how
 /// they enter, so that its equations can be reduced.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Term {
@@ -28,11 +29,13 @@ impl Heat {
     }
 
     /// The length of a term's list.
+    #[doc(hidden)]
     pub fn term_len(&self, term: Term) -> usize {
         self.samples(term).iter().map(|(_, points)| points.len()).sum()
     }
 
     /// Writes a term's values from place `first` on. It costs only what is asked for.
+    #[doc(hidden)]
     pub fn term_values(
         &self,
         term: Term,
@@ -55,6 +58,7 @@ impl Heat {
     }
 
     /// As [`Self::term_values`], with each value's derivatives by the parameters in its place.
+    #[doc(hidden)]
     pub fn term_slopes(
         &self,
         term: Term,
@@ -94,6 +98,7 @@ impl Heat {
     }
 
     /// `(mass * M + stiffness * K) vector`, with `K` of these conductivities.
+    #[doc(hidden)]
     pub fn product(
         &self,
         mass: f64,
@@ -109,6 +114,7 @@ impl Heat {
     }
 
     /// `F`, from the values of [`Term::Load`].
+    #[doc(hidden)]
     pub fn load(&self, values: &[f64]) -> Result<Vec<f64>> {
         check::size("load values", self.term_len(Term::Load), values.len())?;
         let ((source, fluxes), mut load) =

@@ -29,6 +29,17 @@ pub enum Structure {
     Full,
 }
 
+impl Structure {
+    fn name(&self) -> String {
+        match self {
+            Self::Fixed => "fixed".to_owned(),
+            Self::Diagonal => "diagonal".to_owned(),
+            Self::Blocks(names) => format!("by the blocks {}", names.join(", ")),
+            Self::Full => "full".to_owned(),
+        }
+    }
+}
+
 /// Learns the process noise Q and the sensor noise R while the filter runs, from the innovations
 /// and their products one cycle apart (Berry and Sauer 2013).
 ///
@@ -46,6 +57,7 @@ pub enum Structure {
 /// assert_eq!(filter.wrapper::<AdaptiveNoise>()?.process_covariance()?.variance(0), 4.0);
 /// # Ok::<(), opal_core::Error>(())
 /// ```
+#[must_use]
 pub struct AdaptiveNoise {
     process_structure: Structure,
     sensor_structure: Structure,
@@ -53,6 +65,8 @@ pub struct AdaptiveNoise {
     process: Option<ProcessNoise>,
     sensors: Option<SensorNoise>,
 }
+
+opal_core::brief_debug!(AdaptiveNoise);
 
 impl Default for AdaptiveNoise {
     fn default() -> Self {
@@ -108,8 +122,10 @@ impl AdaptiveNoise {
 impl Wrapper for AdaptiveNoise {
     fn name(&self) -> String {
         format!(
-            "adaptive noise (process {:?}, sensors {:?}, memory {})",
-            self.process_structure, self.sensor_structure, self.memory
+            "adaptive noise (process {}, sensors {}, memory {})",
+            self.process_structure.name(),
+            self.sensor_structure.name(),
+            self.memory
         )
     }
 
@@ -124,7 +140,8 @@ impl Wrapper for AdaptiveNoise {
             return Err(refuse("the filter adapts its noise already"));
         }
         self.process = ProcessNoise::new(&self.process_structure, host.problem, &refuse)?;
-        self.sensors = SensorNoise::new(&self.sensor_structure, host.problem.sensors(), &refuse)?;
+        self.sensors =
+            SensorNoise::new(&self.sensor_structure, host.problem.sensor_count(), &refuse)?;
         Ok(())
     }
 
@@ -154,14 +171,14 @@ impl Wrapper for AdaptiveNoise {
         self.process.as_mut().map_or(Ok(()), |process| process.learn(outcome, 1.0 / self.memory))
     }
 
-    fn save(&self) -> Vec<f64> {
+    fn save_state(&self) -> Vec<f64> {
         let mut state = Vec::new();
         self.process.iter().for_each(|process| process.save(&mut state));
         self.sensors.iter().for_each(|sensors| sensors.save(&mut state));
         state
     }
 
-    fn restore(&mut self, state: &[f64]) -> Result<()> {
+    fn restore_state(&mut self, state: &[f64]) -> Result<()> {
         let mut state = Unpacker(state);
         self.process.iter_mut().try_for_each(|process| process.restore(&mut state))?;
         self.sensors.iter_mut().try_for_each(|sensors| sensors.restore(&mut state))?;

@@ -225,7 +225,7 @@ impl ProcessNoise {
             for (pattern, used) in self.patterns.iter().zip(&self.used) {
                 pattern.iter().for_each(|entry| factors[entry.0] = used.sqrt());
             }
-            self.covariance = self.given.rescaled(&factors)?;
+            self.covariance = self.given.std_scaled(&factors)?;
             return Ok(());
         }
         let mut matrix = Mat::zeros(len, len);

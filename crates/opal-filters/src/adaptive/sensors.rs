@@ -44,7 +44,7 @@ impl SensorNoise {
         (sensor, if self.full { other } else { 0 })
     }
 
-    /// The pairs of rows, each once, whose noise is learnt or rescaled, with their entries
+    /// The pairs of rows, each once, whose noise is learnt or std_scaled, with their entries
     /// in the observation and their sensors.
     fn pairs(&self, evidence: &Evidence, correlated: bool) -> Vec<[(usize, usize, usize); 2]> {
         let rows = evidence

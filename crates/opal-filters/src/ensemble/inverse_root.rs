@@ -73,7 +73,10 @@ impl InverseRoot {
 #[inline]
 pub(super) fn blend_with_identity(matrix: &mut Columns, scale: f64, shift: f64) {
     let step = matrix.rows() + 1;
-    vectorised(#[inline(always)] || matrix.data_mut().iter_mut().for_each(|entry| *entry *= scale));
+    vectorised(
+        #[inline(always)]
+        || matrix.data_mut().iter_mut().for_each(|entry| *entry *= scale),
+    );
     matrix.data_mut().iter_mut().step_by(step).for_each(|entry| *entry += shift);
 }
 

@@ -47,6 +47,7 @@ pub(crate) enum Variant {
 /// # Ok::<(), opal_core::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct EnsembleKalman {
     variant: Variant,
     members: usize,

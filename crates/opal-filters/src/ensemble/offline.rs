@@ -20,6 +20,8 @@ pub struct Part<'a> {
     pub localisation: Option<&'a Localisation>,
 }
 
+opal_core::brief_debug!(Part<'a>);
+
 impl EnsembleKalman {
     /// One analysis in place, with no model. `members` has a column for each member, and `predicted`
     /// has what each of them predicts for every sensor. Bad input leaves the members unchanged.

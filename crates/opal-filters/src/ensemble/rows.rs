@@ -79,8 +79,8 @@ pub(super) fn each_row<S: Default + Send>(
     analyse: impl Fn(&mut LocalRow<S>) -> Result<()> + Sync,
 ) -> Result<()> {
     // Each row is analysed by itself, so how they are shared out changes no result.
- let shares = (target.nrows() / LOCAL_SHARE).min(8 * rayon::current_num_threads());
- let count = target.ncols();
+    let shares = (target.nrows() / LOCAL_SHARE).min(8 * rayon::current_num_threads());
+    let count = target.ncols();
     in_shares(target, shares, scratch, &|first, mut block, local| {
         local.deviations.resize(padded(count), 0.0);
         local.increments.resize(padded(count), 0.0);

@@ -34,7 +34,7 @@ impl Filter {
         let passage = Passage {
             span: Span::at(observation.time()),
             layout,
-            output_len: problem.sensors(),
+            output_len: problem.sensor_count(),
             periods,
             chance,
         };

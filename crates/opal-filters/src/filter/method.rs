@@ -31,9 +31,13 @@ impl Method for Filter {
         self.time
     }
 
+    fn forecast(&mut self, time: f64) -> Result<()> {
+        Filter::forecast(self, time)
+    }
+
     fn advance(&mut self, remaining: &[Observation], observer: &mut dyn Observer) -> Result<usize> {
         let Some(observation) = remaining.first() else { return Ok(0) };
-        observation.check_sensors(self.problem.sensors())?;
+        observation.check_sensors(self.problem.sensor_count())?;
         self.forecast(observation.time())?;
         observer.forecast(observation.time(), self)?;
         self.update(observation).map_err(|cause| cause.at(observation.time()))?;
@@ -50,7 +54,7 @@ impl Method for Filter {
         snapshot.insert("weights", &belief.weights[..]);
         snapshot.insert("log weights", &belief.log_weights[..]);
         for (index, wrapper) in self.wrappers.iter().enumerate() {
-            snapshot.insert(&format!("wrapper {index}"), wrapper.save());
+            snapshot.insert(&format!("wrapper {index}"), wrapper.save_state());
         }
         snapshot
     }
@@ -88,7 +92,7 @@ impl Filter {
     fn restore_wrappers(&mut self, snapshot: &Snapshot) -> Result<()> {
         let mut wrappers = self.wrappers.iter_mut().enumerate();
         wrappers.try_for_each(|(index, wrapper)| {
-            wrapper.restore(snapshot.get(&format!("wrapper {index}"))?)
+            wrapper.restore_state(snapshot.get(&format!("wrapper {index}"))?)
         })
     }
 }

@@ -2,6 +2,7 @@
 
 mod analysis;
 mod bulk;
+mod inspection;
 mod method;
 mod small;
 mod wrapping;
@@ -46,6 +47,20 @@ pub(crate) struct Parts {
 ///
 /// Call [`Method::run`](opal_core::Method::run), or own the loop with [`Self::forecast`] and
 /// [`Self::analyse`] and read it as an [`Estimate`](opal_core::Estimate).
+///
+/// ```
+/// use opal_core::{Covariance, Estimate, Law, Linear, Observation, Problem};
+/// use opal_filters::EnsembleKalman;
+///
+/// let problem = Problem::new(Linear::identity(1), Linear::identity(1), Law::independent([0.0], [1.0])?)?;
+/// let mut filter = EnsembleKalman::square_root(50).build(&problem)?.inflated(1.02)?.gated(4.0)?;
+/// for (time, reading) in [(1.0, 0.9), (2.0, 1.1), (3.0, 250.0)] {
+///     filter.forecast(time)?;
+///     filter.analyse(&Observation::new(time, [reading], Covariance::from_std([0.1])?)?)?;
+/// }
+/// assert!((filter.mean_and_std().0[0] - 1.0).abs() < 0.05);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
 pub struct Filter {
     problem: Problem,
     parts: Parts,
@@ -70,6 +85,8 @@ pub struct Filter {
     /// Whether the warnings belong to a finished cycle.
     reported: bool,
 }
+
+opal_core::brief_debug!(Filter { problem, time, warnings });
 
 impl Filter {
     pub(crate) fn new(problem: &Problem, parts: Parts) -> Self {
@@ -113,7 +130,7 @@ impl Filter {
     /// Assimilates an observation at the filter's time. After an error the estimate is unchanged.
     pub fn analyse(&mut self, observation: &Observation) -> Result<&Innovation> {
         let time = observation.time();
-        observation.check_sensors(self.problem.sensors())?;
+        observation.check_sensors(self.problem.sensor_count())?;
         if self.problem.spans(self.time, time)?.next().is_some() {
             let reason = format!(
                 "its time is {time}, but the filter stands at {}; forecast first",

@@ -63,7 +63,10 @@ impl Filter {
         let scale = self.problem.noise_scale(span);
         let root = match self.problem.noise().width() {
             0 => Some(images),
-            _ => vectorised(#[inline(always)] || widened(&images, scale, noise.data().as_chunks().0)),
+            _ => vectorised(
+                #[inline(always)]
+                || widened(&images, scale, noise.data().as_chunks().0),
+            ),
         };
         match root.filter(|root| is_finite(&mean, root)) {
             Some(root) => {
@@ -86,7 +89,7 @@ impl Filter {
     }
 
     fn small_update<const N: usize>(&mut self, observation: &Observation) -> Result<bool> {
-        let (sensors, values) = (self.problem.sensors(), observation.values());
+        let (sensors, values) = (self.problem.sensor_count(), observation.values());
         if sensors > MOST || values.len() > MOST || !observation.noise().is_diagonal() {
             return Ok(false);
         }
@@ -120,7 +123,7 @@ impl Filter {
         let (mut mean, mut factor) = ([0.0; N], [[0.0; N]; N]);
         mean.copy_from_slice(&belief.mean);
         factor.as_flattened_mut().copy_from_slice(belief.deviations.data());
-        let (misfit, determinant) = vectorised(#[inline(always)] || take_rows(&mut rows[..used], &mut mean, &mut factor));
+        let (misfit, determinant) = take_rows(&mut rows[..used], &mut mean, &mut factor);
         if !is_finite(&mean, &factor) {
             return Err(Error::failed("the estimate overflowed"));
         }
@@ -137,11 +140,16 @@ impl Filter {
 /// Potter's update by rows of a response, a difference and a noise variance, each of which also
 /// updates the later ones. Returns their whitened sum of squares and their determinant.
 #[inline(always)]
-fn take_rows<const N: usize>(mut rows: &mut [([f64; N], f64, f64)], mean: &mut [f64; N], factor: &mut [[f64; N]; N]) -> (f64, LogProduct) {
+fn take_rows<const N: usize>(
+    mut rows: &mut [([f64; N], f64, f64)],
+    mean: &mut [f64; N],
+    factor: &mut [[f64; N]; N],
+) -> (f64, LogProduct) {
     let (mut misfit, mut determinant) = (0.0, LogProduct::default());
     while let Some(&mut (response, surprise, noise)) = rows.split_off_first_mut() {
         let (variance, mut gain) = (square(&response) + noise, [0.0; N]);
-        let (step, shrink) = (surprise / variance, -1.0 / (variance + variance.sqrt() * noise.sqrt()));
+        let (step, shrink) =
+            (surprise / variance, -1.0 / (variance + variance.sqrt() * noise.sqrt()));
         for (other, difference, _) in &mut *rows {
             let shared = dot(other, &response);
             *difference -= shared * step;

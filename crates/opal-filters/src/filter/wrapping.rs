@@ -1,7 +1,5 @@
 //! Stacking wrappers on a filter.
 
-use std::sync::Arc;
-
 use opal_core::{Error, Result, SurrogateError, Track};
 
 use super::Filter;
@@ -57,7 +55,7 @@ impl Filter {
     }
 
     /// Corrects for the known error of a surrogate model; see [`Calibrated`].
-    pub fn calibrated(self, error: Arc<dyn SurrogateError>) -> Result<Self> {
+    pub fn calibrated(self, error: impl SurrogateError + 'static) -> Result<Self> {
         self.with(Calibrated::new(error))
     }
 

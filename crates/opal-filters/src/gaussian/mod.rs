@@ -26,8 +26,9 @@ pub(crate) use update::GaussianUpdate;
 /// assert_eq!(filter.law()?.mean(), [1.0]);
 /// # Ok::<(), opal_core::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
+#[must_use]
 pub struct Kalman {}
 
 impl Kalman {
@@ -49,7 +50,8 @@ impl Kalman {
 /// It runs the model at the mean and at a pair of points along each uncertain direction. The
 /// defaults, `alpha` 1, `beta` 2 and `kappa` 0, keep those points far enough apart for a model with
 /// a solver tolerance.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
+#[must_use]
 pub struct Unscented {
     pub(crate) alpha: f64,
     pub(crate) beta: f64,
@@ -103,7 +105,7 @@ impl Unscented {
             ));
         }
         let [model, operator] = [problem.working_model(), problem.working_operator()]
-            .map(|model| Transport::Sigma(SigmaPoints::new(model, *self)));
+            .map(|model| Transport::Sigma(SigmaPoints::new(model, self.clone())));
         Ok(assemble(
             problem,
             format!("unscented, alpha {alpha}, beta {beta}, kappa {kappa}"),

@@ -47,8 +47,8 @@ impl Likelihood {
         for _ in 0..passes {
             rewrite(&self.original, &self.centre, factor, forecast, evidence);
             let moves = context.trial(forecast, evidence)?;
-            moves.0.clone_into(&mut self.candidate[0]);
-            moves.1.clone_into(&mut self.candidate[1]);
+            moves.variables.clone_into(&mut self.candidate[0]);
+            moves.predictions.clone_into(&mut self.candidate[1]);
             rewrite(&self.original, &self.candidate, 1.0, forecast, evidence);
             let refitted = self.spectrum.fit(forecast, evidence, limits)?;
             if objective - refitted.1 < LEAST_GAIN {

@@ -38,6 +38,7 @@ enum Rule {
 ///     .inflated(Inflation::relaxation(0.5).of("parameters"))?;
 /// # Ok::<(), opal_core::Error>(())
 /// ```
+#[must_use]
 pub struct Inflation {
     rule: Rule,
     blocks: Vec<String>,
@@ -49,6 +50,8 @@ pub struct Inflation {
     watch: Watch,
     variances: [Vec<f64>; 2],
 }
+
+opal_core::brief_debug!(Inflation);
 
 impl From<f64> for Inflation {
     fn from(factor: f64) -> Self {
@@ -233,11 +236,11 @@ impl Wrapper for Inflation {
         Ok(())
     }
 
-    fn save(&self) -> Vec<f64> {
+    fn save_state(&self) -> Vec<f64> {
         [&[self.factor][..], &self.watch.reference, &self.watch.growth].concat()
     }
 
-    fn restore(&mut self, state: &[f64]) -> Result<()> {
+    fn restore_state(&mut self, state: &[f64]) -> Result<()> {
         let (mut state, len) = (Unpacker(state), self.watch.growth.len());
         self.factor = state.value()?;
         self.watch.reference = state.values(len)?.to_vec();

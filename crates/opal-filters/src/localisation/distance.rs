@@ -49,7 +49,7 @@ impl Distance {
                     points.rows(),
                 )?;
                 let embedded = Arc::make_mut(&mut shared);
-embedded.reshape(3, points.cols());
+                embedded.reshape(3, points.cols());
                 for (place, point) in embedded.iter_mut().zip(points.iter()) {
                     if point[1].abs() > 90.0 {
                         return Err(Error::invalid(

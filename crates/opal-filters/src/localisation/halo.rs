@@ -56,7 +56,8 @@ impl Localisation {
             .zip(readings)
             .for_each(|(site, row)| site.copy_from_slice(&row[packed..]));
         let index = Cells::new(&sensors, &self.distance, self.radius);
-        let sites = Arc::new(Sites { variables: variables.clone(), sensors: Arc::new(sensors), index });
+        let sites =
+            Arc::new(Sites { variables: variables.clone(), sensors: Arc::new(sensors), index });
         nearby.set_taper(Arc::new(ByDistance { sites, ..ByDistance::clone(neighbourhood) }))?;
         Ok(Some(nearby))
     }

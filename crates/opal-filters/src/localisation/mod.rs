@@ -9,9 +9,9 @@ mod taper;
 
 use std::sync::Arc;
 
-use opal_core::faer::MatRef;
+use opal_core::faer::{Mat, MatRef};
 use opal_core::internal::{Columns, Unpacker, check};
-use opal_core::{Error, Layout, Result};
+use opal_core::{Covariance, Error, Layout, Result};
 
 use crate::{Belief, Context, Evidence, Family, Host, Wrapper};
 use cells::Cells;
@@ -41,6 +41,7 @@ pub use taper::Taper;
 ///     .sensors(ring().step_by(2));
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct Localisation {
     taper: Taper,
     radius: f64,
@@ -52,6 +53,8 @@ pub struct Localisation {
     neighbourhood: Option<Arc<ByDistance>>,
     risk: Option<Risk>,
 }
+
+opal_core::brief_debug!(Localisation { taper, radius, distance });
 
 impl Localisation {
     /// A taper whose support is `radius`. An infinite one changes nothing.
@@ -82,7 +85,8 @@ impl Localisation {
 
     /// Gives every variable a location.
     pub fn variables(mut self, locations: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
-        self.variables.push((None, Columns::collect("location of variable", locations).map(Arc::new)));
+        self.variables
+            .push((None, Columns::collect("location of variable", locations).map(Arc::new)));
         self
     }
 
@@ -101,7 +105,36 @@ impl Localisation {
 
     /// Gives every sensor a location.
     pub fn sensors(self, locations: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
-        Self { sensors: Some(Columns::collect("location of sensor", locations).map(Arc::new)), ..self }
+        Self {
+            sensors: Some(Columns::collect("location of sensor", locations).map(Arc::new)),
+            ..self
+        }
+    }
+
+    /// A covariance of all variables, with each entry multiplied by the taper of its distance. The
+    /// result is a full matrix, as for a variational background. It needs [`Self::variables`].
+    pub fn tapered(&self, covariance: &Covariance) -> Result<Covariance> {
+        let ([(None, sites)], false) = (&self.variables[..], self.estimated) else {
+            return Err(Error::refused(
+                self.name(),
+                "a covariance needs a fixed radius and the locations of all its variables",
+            ));
+        };
+        let (mut own, len) =
+            (Self { sensors: Some(sites.clone()), ..self.clone() }, covariance.len());
+        check::size("locations of the variables", len, sites.clone()?.cols())?;
+        check::fits_memory("covariance", len, len)?;
+        own.locate(None, (len, 0), len)?;
+        let Some(neighbourhood) = own.neighbourhood else { return Ok(covariance.clone()) };
+        let (mut matrix, mut near) = (Mat::zeros(len, len), Vec::new());
+        for col in 0..len {
+            near.clear();
+            neighbourhood.near_sensor(col, &mut near);
+            near.iter().for_each(|&(row, weight)| {
+                matrix[(row, col)] = weight * covariance.entry(row, col)
+            });
+        }
+        Covariance::from_matrix(matrix.as_ref())
     }
 
     /// The support in the latest analysis.
@@ -128,10 +161,12 @@ impl Localisation {
         // A rank may have no sensors or no variables, which then say nothing of the dimensions.
         let given = self.variables.iter().filter_map(|(_, points)| points.as_ref().ok());
         let dimensions = [sensor_points].into_iter().chain(given).find(|points| points.cols() > 0);
-        let dimensions = dimensions.map_or(self.distance.usual_dimensions(), |points| points.rows());
+        let dimensions =
+            dimensions.map_or(self.distance.usual_dimensions(), |points| points.rows());
         check::at_least("dimensions of a location", dimensions, 1)?;
         let none = Arc::new(Columns::zeros(dimensions, 0));
-        let or_none = |points: &Arc<Columns>| if points.cols() == 0 { none.clone() } else { points.clone() };
+        let or_none =
+            |points: &Arc<Columns>| if points.cols() == 0 { none.clone() } else { points.clone() };
         let sensor_points = or_none(sensor_points);
 
         let mut variables: Vec<(usize, Arc<Columns>)> = Vec::new();
@@ -232,7 +267,7 @@ impl Wrapper for Localisation {
                 return self.locate(
                     Some(host.problem.prior().layout()),
                     host.belief.deviations().shape(),
-                    host.problem.sensors(),
+                    host.problem.sensor_count(),
                 );
             }
         };
@@ -248,11 +283,11 @@ impl Wrapper for Localisation {
         self.taper(forecast.deviations(), evidence)
     }
 
-    fn save(&self) -> Vec<f64> {
+    fn save_state(&self) -> Vec<f64> {
         vec![self.radius()]
     }
 
-    fn restore(&mut self, state: &[f64]) -> Result<()> {
+    fn restore_state(&mut self, state: &[f64]) -> Result<()> {
         let mut state = Unpacker(state);
         let radius = state.value()?;
         if let Some(neighbourhood) = self.neighbourhood.as_mut().filter(|_| self.estimated) {

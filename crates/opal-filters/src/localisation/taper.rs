@@ -3,7 +3,7 @@
 /// A weight that falls from 1 at no distance to 0 beyond a radius, which is always its support.
 ///
 /// Only Gaspari-Cohn always keeps a tapered covariance positive, in up to three dimensions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Taper {
     /// The smooth piecewise polynomial of Gaspari and Cohn (1999).

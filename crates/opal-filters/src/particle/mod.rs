@@ -20,6 +20,7 @@ pub(crate) use update::ParticleUpdate;
 /// An analysis only changes the weights. If too few particles are then effective, they are
 /// resampled before the next forecast. Readings need a noise that is not singular.
 #[derive(Clone, Debug)]
+#[must_use]
 pub struct Particle {
     particles: usize,
     seed: u64,

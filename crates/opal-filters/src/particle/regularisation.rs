@@ -8,7 +8,7 @@ use opal_core::{Error, Random, Result};
 use crate::belief::Belief;
 
 /// The shape of the noise that a regularised particle filter adds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Kernel {
     /// A normal law.

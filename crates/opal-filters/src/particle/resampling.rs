@@ -5,7 +5,7 @@ use opal_core::{Random, Result};
 
 /// A way to choose particles. In each, a particle's expected number of copies is its weight times
 /// their number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Resampling {
     /// Evenly spaced picks after one random offset: the least noisy.

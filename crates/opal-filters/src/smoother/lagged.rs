@@ -53,7 +53,7 @@ impl Lagged {
         Ok(track)
     }
 
-    pub fn save(&self) -> Vec<f64> {
+    pub fn save_state(&self) -> Vec<f64> {
         let mut state =
             [&[self.moments.len() as f64][..], &self.moments, &[self.ensembles.len() as f64]]
                 .concat();

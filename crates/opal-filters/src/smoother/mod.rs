@@ -24,7 +24,7 @@ enum Kind {
 ///
 /// let problem = Problem::new(Linear::identity(1), Linear::identity(1), Law::independent([0.0], [1.0])?)?;
 /// let mut filter = Kalman::new().build(&problem)?.smoothed(Smoother::rts())?;
-/// filter.run(&Observation::series([1.0, 2.0], [[2.0], [4.0]], &Covariance::scalar(1, 1.0)?)?)?;
+/// filter.run(&Observation::from_rows([1.0, 2.0], [[2.0], [4.0]], &Covariance::scalar(1, 1.0)?)?)?;
 /// assert!((filter.smoothed_estimates()?.means()[(0, 0)] - 2.0).abs() < 1e-12);
 /// # Ok::<(), opal_core::Error>(())
 /// ```
@@ -34,6 +34,8 @@ pub struct Smoother {
     /// The shape of the filter's deviations.
     shape: (usize, usize),
 }
+
+opal_core::brief_debug!(Smoother);
 
 impl Smoother {
     /// The smoother of Rauch, Tung and Striebel (1965), for the Kalman and unscented filters. It
@@ -108,14 +110,14 @@ impl Wrapper for Smoother {
         Ok(())
     }
 
-    fn save(&self) -> Vec<f64> {
+    fn save_state(&self) -> Vec<f64> {
         match &self.kind {
-            Kind::Rts(rts) => rts.save(),
-            Kind::Lagged(lagged) => lagged.save(),
+            Kind::Rts(rts) => rts.save_state(),
+            Kind::Lagged(lagged) => lagged.save_state(),
         }
     }
 
-    fn restore(&mut self, state: &[f64]) -> Result<()> {
+    fn restore_state(&mut self, state: &[f64]) -> Result<()> {
         let mut state = Unpacker(state);
         match &mut self.kind {
             Kind::Rts(rts) => rts.restore(&mut state, self.shape.0)?,

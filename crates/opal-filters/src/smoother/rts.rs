@@ -136,7 +136,7 @@ impl Rts {
         Ok(track)
     }
 
-    pub fn save(&self) -> Vec<f64> {
+    pub fn save_state(&self) -> Vec<f64> {
         let mut state = vec![self.links.len() as f64];
         for (time, link) in &self.links {
             state.extend([*time, f64::from(link.is_some())]);

@@ -18,6 +18,18 @@ pub struct Context<'a> {
     pub(crate) analysed: bool,
 }
 
+opal_core::brief_debug!(Context<'a>);
+
+/// How far an analysis would move the means.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Trial<'a> {
+    /// That of the variables.
+    pub variables: &'a [f64],
+    /// That of the evidence's predictions.
+    pub predictions: &'a [f64],
+}
+
 impl<'a> Context<'a> {
     /// The problem.
     pub fn problem(&self) -> &'a Problem {
@@ -44,11 +56,12 @@ impl<'a> Context<'a> {
         self.warnings.push(warning);
     }
 
-    /// How far an ensemble filter's analysis would move the mean of the variables and that of the
-    /// evidence's predictions. It can be asked until the analysis is made.
-    pub fn trial(&mut self, forecast: &Belief, evidence: &Evidence) -> Result<(&[f64], &[f64])> {
+    /// What an ensemble filter's analysis would do. It can be asked until the analysis is made.
+    pub fn trial(&mut self, forecast: &Belief, evidence: &Evidence) -> Result<Trial<'_>> {
         let chance = self.chance;
-        self.ensemble("a trial analysis", false)?.trial(forecast, evidence, chance)
+        let (variables, predictions) =
+            self.ensemble("a trial analysis", false)?.trial(forecast, evidence, chance)?;
+        Ok(Trial { variables, predictions })
     }
 
     /// Makes an ensemble filter's analysis of this cycle on other members of the same variables,

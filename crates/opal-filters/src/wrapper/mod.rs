@@ -7,7 +7,7 @@ use std::any::Any;
 use opal_core::{Covariance, Layout, Problem, Result, Span};
 
 use crate::{Belief, Evidence, Family};
-pub use context::Context;
+pub use context::{Context, Trial};
 
 /// A change to the cycle of any filter, added with [`Filter::with`](crate::Filter::with).
 ///
@@ -18,9 +18,29 @@ pub use context::Context;
 ///
 /// An error leaves the estimate as it was. A wrapper should therefore change its own lasting state
 /// only in the `after_` methods.
+///
+/// ```
+/// use opal_core::Result;
+/// use opal_filters::{Belief, Context, Evidence, Wrapper};
+///
+/// /// Doubles the noise variance of every reading.
+/// struct Doubt;
+///
+/// impl Wrapper for Doubt {
+///     fn name(&self) -> String {
+///         "doubt".to_owned()
+///     }
+///
+///     fn edit_evidence(&mut self, _: &Belief, evidence: &mut Evidence, _: &mut Context<'_>) -> Result<()> {
+///         (0..evidence.len()).for_each(|row| evidence.add_noise(row, row, evidence.noise(row, row)));
+///         Ok(())
+///     }
+/// }
+/// ```
 #[expect(unused_variables, reason = "the names document the arguments")]
 pub trait Wrapper: Any + Send {
-    /// The wrapper and its settings, in words: for refusals, and to tell snapshots apart.
+    /// The wrapper and its settings, in words, for refusals. A snapshot is taken up only under the
+    /// same words, so keep them as they are once snapshots have been stored.
     fn name(&self) -> String;
 
     /// Checks the settings against the filter, once. An error refuses the combination.
@@ -95,12 +115,12 @@ pub trait Wrapper: Any + Send {
     }
 
     /// The wrapper's lasting state, for a snapshot.
-    fn save(&self) -> Vec<f64> {
+    fn save_state(&self) -> Vec<f64> {
         Vec::new()
     }
 
-    /// Takes up a state from [`Wrapper::save`].
-    fn restore(&mut self, state: &[f64]) -> Result<()> {
+    /// Takes up a state from [`Wrapper::save_state`].
+    fn restore_state(&mut self, state: &[f64]) -> Result<()> {
         opal_core::internal::check::size("wrapper's state", 0, state.len())
     }
 }
@@ -160,3 +180,5 @@ pub struct Outcome<'a> {
     /// The analysis, after every edit.
     pub analysis: &'a Belief,
 }
+
+opal_core::brief_debug!(Host<'a> { time }, Step<'a> { span }, Outcome<'a>);

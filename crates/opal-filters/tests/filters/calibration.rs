@@ -17,11 +17,11 @@ pub struct Offset {
 }
 
 impl SurrogateError for Offset {
-    fn parameters(&self) -> usize {
+    fn parameter_count(&self) -> usize {
         1
     }
 
-    fn sensors(&self) -> usize {
+    fn sensor_count(&self) -> usize {
         self.sensors
     }
 
@@ -53,7 +53,7 @@ fn a_linear_error_is_undone_exactly() -> Result<()> {
     };
     let surrogate = problem(Linear::dense([[1.0, 0.0], [1.0, 0.5]])?)?;
     let full =
-        problem(Linear::dense([[1.0, 0.0], [3.0, 0.5]])?.with_input(|_, added| added[1] = 2.0))?;
+        problem(Linear::dense([[1.0, 0.0], [3.0, 0.5]])?.known_input(|_, added| added[1] = 2.0))?;
     let filters = |problem| -> Result<Vec<_>> {
         exact_filters(problem)?
             .into_iter()

@@ -62,7 +62,7 @@ fn no_model_and_no_estimate_sees_a_value_out_of_bounds() -> Result<()> {
         let prior = Law::independent([0.4], [0.5])?.constrained(constraint)?;
         let problem =
             Problem::new(guard(), guard(), prior)?.process_noise(Covariance::scalar(1, 0.3)?)?;
-        let observations = Observation::series(
+        let observations = Observation::from_rows(
             [1.0, 2.0, 3.0],
             [[-3.0], [4.0], [-3.0]],
             &Covariance::scalar(1, 0.1)?,

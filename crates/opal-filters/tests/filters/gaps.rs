@@ -34,7 +34,7 @@ fn a_missing_reading_is_one_that_was_never_given() -> Result<()> {
         all_filters(&problem, 20)?.into_iter().zip(all_filters(&problem, 20)?)
     {
         with_nan.run(&[reading(1.0, &[f64::NAN, 2.0])?, reading(2.0, &[f64::NAN; 2])?])?;
-        without.run(&[reading(1.0, &[2.0])?.from_sensors([1])?, Observation::empty(2.0)?])?;
+        without.run(&[reading(1.0, &[2.0])?.with_sensors([1])?, Observation::empty(2.0)?])?;
         assert_eq!(with_nan.law()?, without.law()?);
     }
     Ok(())
@@ -70,7 +70,7 @@ fn the_number_of_readings_may_change() -> Result<()> {
     let observations = [
         reading(1.0, &[2.0, 4.0, 1.0])?,
         Observation::empty(2.5)?,
-        reading(2.6, &[5.0])?.from_sensors([1])?,
+        reading(2.6, &[5.0])?.with_sensors([1])?,
     ];
     let problem = still(standard_normal(3)?)?;
     for mut filter in exact_filters(&problem)? {

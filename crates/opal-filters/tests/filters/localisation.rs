@@ -111,7 +111,7 @@ proptest! {
         let sensors: Vec<usize> = (0..len).map(|_| random.index(len)).collect();
         let values: Vec<f64> = (0..len).map(|_| random.normal()).collect();
         let noise = Mat::from_fn(len, len, |row, col| 10.0_f64.powi(power) * if correlated { 0.3_f64 } else { 0.0 }.powi(row.abs_diff(col) as i32));
-        let observation = Observation::new(0.0, &values, Covariance::from_matrix(noise.as_ref())?)?.from_sensors(sensors.clone())?;
+        let observation = Observation::new(0.0, &values, Covariance::from_matrix(noise.as_ref())?)?.with_sensors(sensors.clone())?;
         let (mut members, localisation) = (forecast.clone(), on_ring(Localisation::new(TAPERS[taper], 6.5), len));
         EnsembleKalman::square_root(count).analyse_locally(members.as_mut(), forecast.as_ref(), &observation, &localisation)?;
 
@@ -121,7 +121,7 @@ proptest! {
             let local = Mat::from_fn(near.len(), near.len(), |row, col| noise[(near[row], near[col])] / (root(row) * root(col)));
             let local = Observation::new(0.0, near.iter().map(|&row| values[row]).collect::<Vec<_>>(), Covariance::from_matrix(local.as_ref())?)?;
             let mut expected = forecast.subrows(site, 1).to_owned();
-            EnsembleKalman::square_root(count).analyse(expected.as_mut(), forecast.as_ref(), &local.from_sensors(near.iter().map(|&row| sensors[row]))?)?;
+            EnsembleKalman::square_root(count).analyse(expected.as_mut(), forecast.as_ref(), &local.with_sensors(near.iter().map(|&row| sensors[row]))?)?;
             prop_assert!((members.subrows(site, 1) - &expected).norm_max() < 1e-8 * (1.0 + expected.norm_max()));
         }
     }
@@ -248,7 +248,7 @@ fn the_estimated_radius_comes_close_to_the_best_one() -> Result<()> {
             .build(&still(prior)?)?
             .localised(on_ring(Localisation::estimated(Taper::GaspariCohn, 100.0), len))?;
         let sample = filter.law()?.covariance()?.to_matrix();
-        filter.analyse(&reading(0.0, &[0.0])?.from_sensors([0])?)?;
+        filter.analyse(&reading(0.0, &[0.0])?.with_sensors([0])?)?;
         let loss = |radius: f64| {
             let g = ring_taper(Taper::GaspariCohn, radius, len);
             Mat::from_fn(len, len, |row, col| {

@@ -127,9 +127,9 @@ fn tiny_variables_beside_huge_ones_lose_nothing() -> Result<()> {
             plain.transition[(row, col)] * units[row] / units[col]
         }),
         operator: Mat::from_fn(2, 3, |row, col| plain.operator[(row, col)] / units[col]),
-        process_noise: plain.process_noise.rescaled(&units)?,
+        process_noise: plain.process_noise.std_scaled(&units)?,
         sensor_noise: plain.sensor_noise.clone(),
-        prior: Law::normal(mean, plain.prior.covariance()?.rescaled(&units)?)?,
+        prior: Law::normal(mean, plain.prior.covariance()?.std_scaled(&units)?)?,
     };
     let observations = plain.observations(20, 5)?;
     for (mut first, mut second) in
@@ -181,7 +181,7 @@ fn a_balance_that_already_holds_teaches_nothing() -> Result<()> {
         Linear::dense([[1.0, 1.0, -1.0]])?,
         Law::independent([1.0, 2.0, 4.0], [1.0, 2.0, 3.0])?,
     )?;
-    let balance = Observation::series(
+    let balance = Observation::from_rows(
         (1..=300).map(f64::from).collect::<Vec<_>>(),
         [[0.0]; 300],
         &Covariance::zero(1),

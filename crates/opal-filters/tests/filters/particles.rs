@@ -27,7 +27,8 @@ fn the_likelihood_remembers_earlier_weights() -> Result<()> {
     // Under this noise the densities of a reading of 0 are 0.9 and 0.1.
     let std = 1.0 / (0.9 * std::f64::consts::TAU.sqrt());
     let prior = Law::ensemble([[0.0], [std * (2.0 * 9.0_f64.ln()).sqrt()]])?;
-    let observations = Observation::series([1.0, 2.0], [[0.0]; 2], &Covariance::from_std([std])?)?;
+    let observations =
+        Observation::from_rows([1.0, 2.0], [[0.0]; 2], &Covariance::from_std([std])?)?;
     let results = Particle::sir(2).resample_below(0.0).build(&still(prior)?)?.run(&observations)?;
     assert_close([results.log_likelihood()], [0.41_f64.ln()], 1e-13);
     Ok(())

@@ -16,7 +16,7 @@ fn a_refused_call_leaves_the_filter_as_it_was() -> Result<()> {
             &["observation at time 3", "size 2", "found 3"],
         );
         assert_error(
-            filter.analyse(&reading(3.0, &[1.0])?.from_sensors([7])?),
+            filter.analyse(&reading(3.0, &[1.0])?.with_sensors([7])?),
             &["sensor", "below 2", "found 7"],
         );
         assert_error(filter.analyse(&good), &["4", "3", "forecast first"]);

@@ -54,7 +54,7 @@ fn rts_survives_exact_readings_and_known_variables() -> Result<()> {
     let prior = Law::independent([0.0, 0.0, 7.0], [1.0, 1.0, 0.0])?;
     let problem = Problem::new(model, Linear::selection(3, [0])?, prior)?
         .process_noise(Covariance::diagonal([1.0, 0.0, 0.0])?)?;
-    let observations = Observation::series(
+    let observations = Observation::from_rows(
         [1.0, 2.0, 3.0, 4.0],
         [[0.3], [2.0], [f64::NAN], [3.0]],
         &Covariance::zero(1),

@@ -11,9 +11,11 @@ use std::time::{Duration, Instant};
 use opal_core::internal::files;
 use opal_core::internal::stored::Version;
 use opal_core::{
-    Cycle, Error, Estimate, History, Method, Notice, Observer, Result, Results, Snapshot,
+    Cycle, Error, Estimate, History, Method, Notice, Observation, Observer, Result, Results,
+    Snapshot,
 };
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
 const FILE: &str = "checkpoint.json";
 
@@ -43,8 +45,18 @@ struct Progress {
 #[derive(Serialize, Deserialize)]
 struct Stored {
     format_version: Version<1>,
+    /// Of the very bytes of `progress`, which a later release might write in another way.
     digest: u64,
-    progress: Progress,
+    progress: Box<RawValue>,
+}
+
+fn load(path: &Path) -> Result<Progress> {
+    let Stored { digest, progress, .. } = files::load(path, "checkpoint")?;
+    let read = (digest == digest_bytes(progress.get().as_bytes()))
+        .then(|| serde_json::from_str(progress.get()).ok());
+    read.flatten().ok_or_else(|| {
+        Error::invalid(path.display(), "it is damaged; run afresh, without resuming")
+    })
 }
 
 /// An [`Observer`] that keeps a run's [`Results`], and saves them with the method's state about once a
@@ -52,41 +64,75 @@ struct Stored {
 ///
 /// The results go to a journal that only grows, and `checkpoint.json` is then replaced in one move. A
 /// kill or a full disk therefore leaves the last checkpoint whole.
+///
+/// ```
+/// use opal_core::{Method, Observation, Result, Results};
+/// use opal_io::Checkpoint;
+///
+/// /// Goes on from wherever an earlier call stopped.
+/// fn run(mut method: impl Method, observations: &[Observation]) -> Result<Results> {
+///     let mut checkpoint = Checkpoint::new("results", observations).experiment("tank, version 2");
+///     checkpoint.resume(&mut method)?;
+///     method.run_with(&observations[checkpoint.done()..], &mut checkpoint)?;
+///     checkpoint.save(&method)?;
+///     Ok(checkpoint.into_results())
+/// }
+/// ```
 pub struct Checkpoint {
     folder: PathBuf,
     progress: Progress,
     /// The digest of the data up to each row.
     rows: Vec<u64>,
+    sealed: usize,
     results: Results,
     due: Instant,
 }
 
+opal_core::brief_debug!(Checkpoint { folder });
+
 impl Checkpoint {
-    /// A new run in `folder`. `experiment` is whatever must stay the same for a resume, and `rows` holds
-    /// the data behind each observation. An older checkpoint stays until the first one of this run.
-    pub fn new(
-        folder: impl AsRef<Path>,
-        experiment: &[u8],
-        rows: impl IntoIterator<Item = impl IntoIterator<Item = f64>>,
-    ) -> Self {
-        let (folder, mut digests) = (folder.as_ref().to_owned(), vec![0]);
+    /// A new run of `observations`, kept in `folder`, which must exist. An older checkpoint stays there
+    /// until the first one of this run.
+    pub fn new(folder: impl AsRef<Path>, observations: &[Observation]) -> Self {
+        let folder = folder.as_ref().to_owned();
+        let older = load(&folder.join(FILE)).is_ok_and(|progress| progress.journal.0);
+        let progress = Progress { journal: (!older, 0, 0, 0), ..Progress::default() };
+        let (results, due) =
+            (Results::new(History::Moments), Instant::now() + Duration::from_secs(1));
+        Self { folder, progress, rows: Vec::new(), sealed: 0, results, due }.data(
+            observations.iter().map(|one| {
+                let entries = one.values().iter().enumerate();
+                entries
+                    .flat_map(|(entry, &value)| {
+                        [one.sensor(entry) as f64, value, one.noise().variance(entry)]
+                    })
+                    .chain([one.time()])
+            }),
+        )
+    }
+
+    /// Sets what else must stay the same for a resume, such as the text of the model's settings. The
+    /// method checks only its own.
+    pub fn experiment(mut self, description: impl AsRef<[u8]>) -> Self {
+        self.progress.experiment = digest_bytes(description.as_ref());
+        self
+    }
+
+    /// Sets the data behind each observation, in place of its time, readings and variances. Use it to
+    /// guard known inputs too.
+    pub fn data(mut self, rows: impl IntoIterator<Item = impl IntoIterator<Item = f64>>) -> Self {
+        // NaN has many spellings, which differ between processors.
+        let bits = |value: f64| if value.is_nan() { u64::MAX } else { value.to_bits() };
+        self.rows = vec![0];
         for row in rows {
-            digests.push(digest(digests[digests.len() - 1], row.into_iter().map(f64::to_bits)));
+            self.rows.push(digest(self.rows[self.rows.len() - 1], row.into_iter().map(bits)));
         }
-        let older = files::load::<Stored>(&folder.join(FILE), "checkpoint")
-            .is_ok_and(|stored| stored.progress.journal.0);
-        let progress = Progress {
-            experiment: digest_bytes(experiment),
-            journal: (!older, 0, 0, 0),
-            ..Progress::default()
-        };
-        Self {
-            folder,
-            progress,
-            rows: digests,
-            results: Results::new(History::Moments),
-            due: Instant::now() + Duration::from_secs(1),
-        }
+        self
+    }
+
+    /// From the next save on, no row may change, not even those that have not been taken yet.
+    pub fn seal(&mut self) {
+        self.sealed = self.rows.len() - 1;
     }
 
     /// Takes up the folder's checkpoint, if there is one, and puts a newly built `method` where it was.
@@ -99,11 +145,8 @@ impl Checkpoint {
         let refuse = |reason: &str| {
             Error::invalid(path.display(), format!("{reason}; run afresh, without resuming"))
         };
-        let Stored { digest: expected, progress, .. } = files::load(&path, "checkpoint")?;
+        let progress = load(&path)?;
         let (second, cycles, numbers, journal_digest) = progress.journal;
-        if expected != Self::digest_of(&progress)? {
-            return Err(refuse("it is damaged"));
-        }
         if progress.experiment != self.progress.experiment {
             return Err(refuse("the experiment has changed since it was written"));
         }
@@ -139,12 +182,12 @@ impl Checkpoint {
         self.results.innovations().len()
     }
 
-    /// Saves now. From here on the first `rows` of the data, and any that are done, may not change.
-    pub fn save(&mut self, method: &dyn Method, rows: usize) -> Result<()> {
+    /// Saves now. From here on the rows that have been taken may not change.
+    pub fn save(&mut self, method: &dyn Method) -> Result<()> {
         let (started, mut next, rows) = (
             Instant::now(),
             self.progress.clone(),
-            rows.max(self.done()).max(self.progress.rows.0),
+            self.sealed.max(self.done()).max(self.progress.rows.0),
         );
         let digest = self
             .rows
@@ -153,14 +196,17 @@ impl Checkpoint {
         (next.rows, next.warnings, next.snapshot) =
             ((rows, *digest), self.results.warnings().to_vec(), Some(method.snapshot()));
         let path = self.journal(next.journal.0);
-        self.append(&path, &mut next)
-            .map_err(|cause| Error::failed(format!("cannot write {}: {cause}", path.display())))?;
-        let stored =
-            Stored { format_version: Version, digest: Self::digest_of(&next)?, progress: next };
+        self.append(&path, &mut next).map_err(|cause| files::unwritten(&path, &cause))?;
+        let progress = serde_json::value::to_raw_value(&next).map_err(Error::failed)?;
+        let stored = Stored {
+            format_version: Version,
+            digest: digest_bytes(progress.get().as_bytes()),
+            progress,
+        };
         files::save(&self.folder.join(FILE), &stored)?;
         // The other journal belonged to an older run, if it exists at all.
-        fs::remove_file(self.journal(!stored.progress.journal.0)).ok();
-        self.progress = Progress { snapshot: None, ..stored.progress };
+        fs::remove_file(self.journal(!next.journal.0)).ok();
+        self.progress = Progress { snapshot: None, ..next };
         self.due = Instant::now() + (10 * started.elapsed()).max(Duration::from_secs(1));
         Ok(())
     }
@@ -172,10 +218,6 @@ impl Checkpoint {
 
     fn journal(&self, second: bool) -> PathBuf {
         self.folder.join(if second { "checkpoint-b.journal" } else { "checkpoint-a.journal" })
-    }
-
-    fn digest_of(progress: &Progress) -> Result<u64> {
-        serde_json::to_vec(progress).map(|bytes| digest_bytes(&bytes)).map_err(Error::failed)
     }
 
     fn append(&self, path: &Path, next: &mut Progress) -> std::io::Result<()> {
@@ -207,6 +249,6 @@ impl Observer for Checkpoint {
     }
 
     fn progress(&mut self, _: usize, method: &dyn Method) -> Result<()> {
-        if Instant::now() >= self.due { self.save(method, 0) } else { Ok(()) }
+        if Instant::now() >= self.due { self.save(method) } else { Ok(()) }
     }
 }

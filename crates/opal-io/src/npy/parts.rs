@@ -19,6 +19,8 @@ pub struct MatrixFile {
     pub cols: usize,
 }
 
+opal_core::brief_debug!(MatrixFile);
+
 impl MatrixFile {
     pub fn open(path: &Path) -> Result<Self> {
         let source = Source::open(path)?;

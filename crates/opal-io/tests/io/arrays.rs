@@ -1,7 +1,7 @@
 //! `.npy` files, against those of another implementation, and dates.
 
 use opal_core::ndarray::{Array2, ShapeBuilder};
-use opal_io::{Date, read_npy, write_npy};
+use opal_io::{Date, DateOrder, read_npy, write_npy};
 use proptest::prelude::*;
 
 fn sample(fortran: bool) -> Array2<f64> {
@@ -43,8 +43,8 @@ proptest! {
 
     #[test]
     fn any_date_that_is_read_is_written_as_itself(text in r"(2020|1|12|31|mar|é|[-/. ,:tz+]|am|19580329){0,10}") {
-        if let Some(date) = Date::parse(&text, Some(true)) {
-            prop_assert_eq!(Date::parse(&date.to_string(), None), Some(date));
+        if let Ok(date) = Date::parse(&text, DateOrder::DayFirst) {
+            prop_assert_eq!(Date::parse(&date.to_string(), DateOrder::Unknown), Ok(date));
         }
     }
 }

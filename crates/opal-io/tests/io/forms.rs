@@ -7,7 +7,7 @@ use crate::values;
 #[track_caller]
 fn assert_reads_as_clean(options: &TableOptions, bytes: impl AsRef<[u8]>) {
     let shown = String::from_utf8_lossy(bytes.as_ref());
-    let table = options.from_bytes(&bytes).unwrap_or_else(|error| panic!("{shown:?}: {error}"));
+    let table = options.read_bytes(&bytes).unwrap_or_else(|error| panic!("{shown:?}: {error}"));
     assert_eq!(values(&table, "t"), [Some(1.0), Some(2.0), Some(3.0)], "{shown:?}");
     assert_eq!(values(&table, "°c"), [Some(1.5), None, Some(-2.25)], "{shown:?}");
 }

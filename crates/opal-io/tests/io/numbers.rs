@@ -34,7 +34,7 @@ fn a_doubtful_mark_names_the_option() {
 #[test]
 fn the_option_settles_it() {
     for (mark, expected) in [(DecimalMark::Comma, 1.234), (DecimalMark::Point, 1234.0)] {
-        let table = TableOptions::new().decimal_mark(mark).from_bytes("t;x\n1;1,234\n").unwrap();
+        let table = TableOptions::new().decimal_mark(mark).read_bytes("t;x\n1;1,234\n").unwrap();
         assert_eq!(table.column("x").unwrap(), [expected]);
     }
 }

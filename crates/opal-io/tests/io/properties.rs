@@ -15,7 +15,7 @@ fn check_if_accepted(table: opal_io::Result<Table>) {
         if let Ok(cells) = table.text(name) {
             assert_eq!(cells.len(), table.len());
         }
-        if let Ok(series) = table.series(name, &[name]) {
+        if let Ok(series) = table.timed_rows(name, &[name]) {
             assert_eq!(series.rows().len(), table.len());
             assert!(series.times().is_sorted());
             assert!(series.times().iter().all(|time| time.is_finite()));
@@ -44,7 +44,7 @@ proptest! {
     #[test]
     fn table_like_text_never_panics(text in "[-0-3a,,;;.\"\t\n\n\r é−\u{a0}#]{0,40}") {
         check_if_accepted(Table::from_bytes(&text));
-        check_if_accepted(TableOptions::new().separator(' ').header_line(1).from_bytes(&text));
+        check_if_accepted(TableOptions::new().separator(' ').header_line(1).read_bytes(&text));
     }
 
     #[test]

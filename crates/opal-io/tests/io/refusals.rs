@@ -57,7 +57,7 @@ fn data_never_become_the_header() {
 fn two_possible_headers_name_the_option() {
     let text = "Oslo, Norway\nt,x\n1,2\n";
     assert_mentions(Table::from_bytes(text), &["line 1", "line 2", "`header_line`"]);
-    let from_line = |line| TableOptions::new().header_line(line).from_bytes(text);
+    let from_line = |line| TableOptions::new().header_line(line).read_bytes(text);
     assert_eq!(from_line(2).unwrap().names(), ["t", "x"]);
     assert_mentions(from_line(9), &["line 9", "column names"]);
 }
@@ -66,7 +66,7 @@ fn two_possible_headers_name_the_option() {
 fn two_possible_separators_name_the_option() {
     let text = "a,b;c\nd,e;f\n";
     assert_mentions(Table::from_bytes(text), &["','", "';'", "`separator`"]);
-    let split_by = |separator| TableOptions::new().separator(separator).from_bytes(text);
+    let split_by = |separator| TableOptions::new().separator(separator).read_bytes(text);
     assert_eq!(split_by(';').unwrap().names(), ["a,b", "c"]);
     assert_mentions(split_by('é'), &["cannot separate"]);
 }

@@ -7,7 +7,7 @@ use crate::assert_mentions;
 #[test]
 fn equal_times_keep_the_order_of_the_file() {
     let table = Table::from_bytes("t,x\n2,1\n0,2\n2,3\n-0,4\n").unwrap();
-    let series = table.series("t", &["x"]).unwrap();
+    let series = table.timed_rows("t", &["x"]).unwrap();
     assert_eq!(series.times(), [0.0, 0.0, 2.0, 2.0]);
     assert_eq!(series.rows().collect::<Vec<_>>(), [[2.0], [4.0], [1.0], [3.0]]);
 }
@@ -15,11 +15,11 @@ fn equal_times_keep_the_order_of_the_file() {
 #[test]
 fn a_missing_time_names_its_line() {
     let table = Table::from_bytes("t,x\n2,1\n\nNA,2\n").unwrap();
-    assert_mentions(table.series("t", &["x"]), &["line 4", "time is missing"]);
+    assert_mentions(table.timed_rows("t", &["x"]), &["line 4", "time is missing"]);
 }
 
 #[test]
 fn no_columns_give_empty_rows() {
-    let series = Table::from_bytes("t\n1\n2\n").unwrap().series("t", &[]).unwrap();
+    let series = Table::from_bytes("t\n1\n2\n").unwrap().timed_rows("t", &[]).unwrap();
     assert_eq!(series.rows().map(<[f64]>::len).collect::<Vec<_>>(), [0, 0]);
 }

@@ -15,7 +15,9 @@ fn every_filter_gives_the_result_of_one_process() {
     on_ranks("members::every_filter_gives_the_result_of_one_process", &[1, 2, 3], |world| {
         let (Twin { problem, observations, .. }, model) =
             (Twin::lorenz63(10, 1)?, world.spread(Ode::new(Lorenz63, 3).parameters(3)));
-        Conformance::new(&model, Span::new(0.0, 0.05), problem.prior().mean())?.all()?;
+        Conformance::new(&model, Span::new(0.0, 0.05), problem.prior().mean())?
+            .tolerance(1e-6)?
+            .all()?;
         let spread = Problem::new(model, Linear::selection(6, 3..6)?, problem.prior().clone())?;
         let builders: [fn(&Problem) -> Result<Filter>; 6] = [
             |problem| EnsembleKalman::stochastic(50).build(problem)?.inflated(1.05),

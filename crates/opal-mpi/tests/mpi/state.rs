@@ -149,6 +149,9 @@ fn a_rank_needs_memory_only_for_its_share() {
             .variables(sites())
             .sensors(sites().step_by(40));
 
+        // Threads and faer's buffers cost the same on any share, and are set up first.
+        let mut few = members.subrows(0, 20_000).to_owned();
+        world.analyse(&method, few.as_mut(), predicted.as_ref(), &observation)?;
         let (growth, outcome) = peak_growth(|| {
             world.analyse(&method, members.as_mut(), predicted.as_ref(), &observation)?;
             world.analyse_locally(

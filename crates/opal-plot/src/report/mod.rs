@@ -3,10 +3,11 @@
 mod verdict;
 
 use opal_core::diagnostics::Consistency;
-use opal_core::internal::short;
-use opal_core::{Innovation, Law, Results, Status, Track};
+use opal_core::internal::{check, short};
+use opal_core::{Innovation, Law, Result, Results, Series, Status, Track};
 
-use crate::{Error, Figure, Panel, Result};
+use crate::fault::Fault;
+use crate::{Figure, Panel};
 pub use verdict::Finding;
 
 const MOST_VARIABLES: usize = 12;
@@ -18,6 +19,16 @@ const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#222;max-widt
 
 /// A self-contained HTML page of a run: a plain verdict, the parameters, and plots. It needs no truth,
 /// and draws at most 12 variables and 6 sensors, thinned, so it stays small.
+///
+/// ```
+/// use opal_core::{History, Law, Results};
+///
+/// # let (results, prior) = (Results::new(History::Moments), Law::independent([0.0], [1.0])?);
+/// let page = opal_plot::Report::new("Reservoir", &results, &prior, ["gauge"]).to_html()?;
+/// assert!(page.contains("Verdict"));
+/// # Ok::<(), opal_core::Error>(())
+/// ```
+#[must_use]
 pub struct Report<'a> {
     title: String,
     results: &'a Results,
@@ -25,9 +36,12 @@ pub struct Report<'a> {
     parameters: usize,
     sensors: Vec<String>,
     smoothed: Option<&'a Track>,
+    truth: Option<&'a Series>,
     time_label: String,
     skipped: usize,
 }
+
+opal_core::brief_debug!(Report<'a> { title });
 
 impl<'a> Report<'a> {
     /// The report of `results`, from a run that began with `prior` and had sensors of these names.
@@ -35,14 +49,15 @@ impl<'a> Report<'a> {
         title: impl Into<String>,
         results: &'a Results,
         prior: &'a Law,
-        sensors: Vec<String>,
+        sensors: impl IntoIterator<Item = impl Into<String>>,
     ) -> Self {
         Self {
             title: title.into(),
             results,
             prior,
             parameters: 0,
-            sensors,
+            sensors: sensors.into_iter().map(Into::into).collect(),
+            truth: None,
             smoothed: None,
             time_label: "time".to_owned(),
             skipped: 0,
@@ -57,6 +72,11 @@ impl<'a> Report<'a> {
     /// Draws smoothed estimates too.
     pub fn smoothed(self, track: &'a Track) -> Self {
         Self { smoothed: Some(track), ..self }
+    }
+
+    /// Draws the truth of a twin experiment too.
+    pub fn truth(self, truth: &'a Series) -> Self {
+        Self { truth: Some(truth), ..self }
     }
 
     /// Sets the label of the time axes.
@@ -111,6 +131,9 @@ impl<'a> Report<'a> {
 
     /// The page.
     pub fn to_html(&self) -> Result<String> {
+        if let Some(truth) = self.truth {
+            check::size("columns of the truth", self.prior.len(), truth.values().ncols())?;
+        }
         let item = |sound: bool, text: &str| {
             format!("<li{}>{}</li>\n", if sound { " class=\"sound\"" } else { "" }, escape(text))
         };
@@ -173,8 +196,11 @@ impl<'a> Report<'a> {
             let drawn = tracks.iter().filter_map(|&(label, track)| {
                 Some((label, track.filter(|track| track.means().ncols() == len)?))
             });
+            let axes = Panel::new(&self.time_label, self.prior.layout().name(index));
             drawn.fold(
-                Panel::new(&self.time_label, self.prior.layout().name(index)),
+                self.truth.iter().fold(axes, |axes, truth| {
+                    axes.truth(truth.grid().times(), truth.values().column(index))
+                }),
                 |panel, (label, track)| {
                     panel.estimate(
                         label,
@@ -244,16 +270,16 @@ impl<'a> Report<'a> {
 /// A heading and a figure of those panels that have something to draw.
 fn section(heading: &str, caption: &str, mut panels: Vec<Panel>) -> Result<String> {
     while !panels.is_empty() {
-        match panels
-            .iter()
-            .cloned()
-            .fold(Figure::new().columns(panels.len().min(2)), Figure::panel)
-            .to_svg()
-        {
-            Err(Error::EmptyPanel { panel, .. } | Error::InvalidValue { panel, .. }) => {
+        match Figure::new().columns(panels.len().min(2)).panels(panels.clone()).draw() {
+            Err(Fault::EmptyPanel { panel, .. } | Fault::InvalidValue { panel, .. }) => {
                 drop(panels.remove(panel - 1))
             }
-            drawn => return Ok(format!("<h2>{heading}</h2>\n<p>{caption}</p>\n{}\n", drawn?)),
+            drawn => {
+                return Ok(format!(
+                    "<h2>{heading}</h2>\n<p>{caption}</p>\n{}\n",
+                    drawn.map_err(Fault::into_error)?.into_svg()
+                ));
+            }
         }
     }
     Ok(String::new())

@@ -1,6 +1,6 @@
 //! Errors name the panel and the series.
 
-use opal_plot::{Error, Figure, Panel};
+use opal_plot::{Figure, Panel};
 
 use crate::panel;
 
@@ -30,7 +30,7 @@ fn bad_panels_are_explained() {
 
 #[test]
 fn a_figure_needs_panels_and_columns() {
-    assert!(matches!(Figure::new().to_svg(), Err(Error::NoPanels)));
+    assert!(Figure::new().to_svg().unwrap_err().to_string().contains("no panels"));
     let figure = Figure::new().panel(panel().truth(X, X));
-    assert!(matches!(figure.columns(0).to_svg(), Err(Error::NoColumns)));
+    assert!(figure.columns(0).to_svg().unwrap_err().to_string().contains("one column"));
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 const LAGS: usize = 8;
 
 /// How a variogram rises to its sill. The ranges are practical ones, as in PyKrige.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Shape {
@@ -22,13 +22,24 @@ pub enum Shape {
 }
 
 /// Half the expected squared difference of two values, by their distance.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Variogram {
     shape: Shape,
     range: f64,
     sill: f64,
     nugget: f64,
 }
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Variogram")]
+struct Stored {
+    shape: Shape,
+    range: f64,
+    sill: f64,
+    nugget: f64,
+}
+
+opal_core::validated_serde!(Variogram, Stored);
 
 impl Variogram {
     /// One that jumps by `nugget`, and then rises by `sill` over `range`.

@@ -36,6 +36,8 @@ pub struct Reduced {
     nodal: bool,
 }
 
+opal_core::brief_debug!(Reduced);
+
 impl Reduced {
     pub(crate) fn new(
         problem: Arc<dyn Evolution>,
@@ -47,7 +49,7 @@ impl Reduced {
         parts.basis.validate()?;
         check_mesh(&*problem, "reduced model", parts.basis.modes.rows(), parts.basis.fingerprint)?;
         check::at_least("number of modes", parts.basis.rank(), 1)?;
-        check::size("parameters", problem.parameters(), parts.ranges.0.len())?;
+        check::size("parameters", problem.parameter_count(), parts.ranges.0.len())?;
         parts.operators.validate(&*problem, parts.basis.rank())?;
         // The modes' weights come from the free nodes alone.
         parts
@@ -64,12 +66,13 @@ impl Reduced {
     }
 
     /// How many values of a term each step asks the problem for.
+    #[doc(hidden)]
     pub fn interpolated(&self, term: crate::Term) -> usize {
         self.parts.operators.places[term as usize].len()
     }
 
     /// The number of reduced coordinates: one for each mode, and for each interpolated given value.
-    pub fn coordinates(&self) -> usize {
+    pub fn coordinate_count(&self) -> usize {
         self.parts.operators.mass.cols()
     }
 
@@ -80,17 +83,17 @@ impl Reduced {
 
     /// The parameters and reduced coordinates of a full joint vector.
     pub fn reduce(&self, joint: &[f64]) -> Result<Vec<f64>> {
-        let (count, mut coordinates) = (self.problem.parameters(), Vec::new());
-        check::size("joint vector", count + self.problem.nodes(), joint.len())?;
+        let (count, mut coordinates) = (self.problem.parameter_count(), Vec::new());
+        check::size("joint vector", count + self.problem.node_count(), joint.len())?;
         self.write_coordinates(&joint[count..], &mut coordinates);
         Ok([&joint[..count], &coordinates].concat())
     }
 
     /// The full joint vector of parameters and reduced coordinates.
     pub fn expand(&self, reduced: &[f64]) -> Result<Vec<f64>> {
-        let count = self.problem.parameters();
-        check::size("reduced vector", count + self.coordinates(), reduced.len())?;
-        let mut joint = [&reduced[..count], &vec![0.0; self.problem.nodes()]].concat();
+        let count = self.problem.parameter_count();
+        check::size("reduced vector", count + self.coordinate_count(), reduced.len())?;
+        let mut joint = [&reduced[..count], &vec![0.0; self.problem.node_count()]].concat();
         self.write_nodal(&reduced[count..], &mut joint[count..]);
         Ok(joint)
     }
@@ -98,7 +101,7 @@ impl Reduced {
     /// The sensors of a full model, for [`Self::in_coordinates`]. They must not change with time, nor
     /// have a known input.
     pub fn reduce_sensors(&self, sensors: &Linear) -> Result<Linear> {
-        let len = self.problem.parameters() + self.coordinates();
+        let len = self.problem.parameter_count() + self.coordinate_count();
         let column = |index: usize| {
             sensors.call(
                 Span::at(0.0),
@@ -116,7 +119,8 @@ impl Reduced {
         files::save(path.as_ref(), &*self.parts)
     }
 
-    /// Reads a model from [`Self::save`], for the same `problem`.
+    /// Reads a model from [`Self::save`], for the same `problem`. It acts on nodal values, whichever
+    /// form was saved.
     pub fn load(path: impl AsRef<Path>, problem: impl Evolution + 'static) -> Result<Self> {
         let Parts { basis, operators, ranges, .. } = files::load(path.as_ref(), "reduced model")?;
         Self::new(Arc::new(problem), basis, operators, ranges)

@@ -25,7 +25,7 @@ impl Reduced {
 
     fn jacobian(&self, span: Span, input: &[f64]) -> Result<Columns> {
         let ((parameters, state), mut coordinates) =
-            (input.split_at(self.problem.parameters()), Vec::new());
+            (input.split_at(self.problem.parameter_count()), Vec::new());
         self.enter(state, &mut coordinates);
         self.parts.operators.jacobian(&*self.problem, span, parameters, &coordinates)
     }
@@ -33,8 +33,8 @@ impl Reduced {
 
 impl Model for Reduced {
     fn input_len(&self) -> usize {
-        self.problem.parameters()
-            + if self.nodal { self.problem.nodes() } else { self.coordinates() }
+        self.problem.parameter_count()
+            + if self.nodal { self.problem.node_count() } else { self.coordinate_count() }
     }
 
     fn output_len(&self) -> usize {
@@ -49,7 +49,7 @@ impl Model for Reduced {
         work: &mut Workspace,
     ) -> Result<()> {
         let ((parameters, state), [before, after]) =
-            (input.split_at(self.problem.parameters()), work.get::<[Vec<f64>; 2]>());
+            (input.split_at(self.problem.parameter_count()), work.get::<[Vec<f64>; 2]>());
         self.enter(state, before);
         after.resize(before.len(), 0.0);
         self.parts.operators.step(&*self.problem, span, parameters, before, after)?;
@@ -81,7 +81,7 @@ impl Tangent for Reduced {
         images: &mut [f64],
         work: &mut Workspace,
     ) -> Result<()> {
-        let (jacobian, count) = (self.jacobian(span, input)?, self.problem.parameters());
+        let (jacobian, count) = (self.jacobian(span, input)?, self.problem.parameter_count());
         let (mut before, mut after) = (Vec::new(), vec![0.0; jacobian.rows()]);
         for (direction, image) in
             directions.chunks_exact(input.len()).zip(images.chunks_exact_mut(input.len()))
@@ -111,7 +111,7 @@ impl Adjoint for Reduced {
         _: &mut Workspace,
     ) -> Result<()> {
         let (count, basis, operators, fixed) = (
-            self.problem.parameters(),
+            self.problem.parameter_count(),
             &self.parts.basis,
             &self.parts.operators,
             self.problem.fixed_nodes(),

@@ -13,11 +13,11 @@ const NODES: usize = 50;
 struct Rod;
 
 impl Evolution for Rod {
-    fn nodes(&self) -> usize {
+    fn node_count(&self) -> usize {
         NODES
     }
 
-    fn parameters(&self) -> usize {
+    fn parameter_count(&self) -> usize {
         1
     }
 

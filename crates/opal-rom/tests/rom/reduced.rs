@@ -118,7 +118,7 @@ fn methods_run_on_it_and_warn_outside_its_training() -> Result<()> {
     let (rom, sensors) = (reduced(&heat, 1e-4)?, heat.sensors_on((0..81).step_by(7))?);
     let prior = Law::joint([
         ("parameters", Law::log_normal([5.0; 3], [0.5, 0.01, 0.01])?.named(["mu1", "mu2", "mu3"])?),
-        ("state", Law::point(vec![0.0; rom.coordinates()])?),
+        ("state", Law::point(vec![0.0; rom.coordinate_count()])?),
     ])?;
     let problem =
         Problem::new(rom.in_coordinates(), rom.reduce_sensors(&sensors)?, prior)?.step(0.02)?;

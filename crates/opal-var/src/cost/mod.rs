@@ -40,6 +40,8 @@ pub struct Cost {
     controls: usize,
 }
 
+opal_core::brief_debug!(Cost { controls });
+
 impl Cost {
     pub(crate) fn new(
         problem: &Problem,
@@ -69,7 +71,7 @@ impl Cost {
     }
 
     /// The number of controls. At zeros the state is the background's mean.
-    pub fn controls(&self) -> usize {
+    pub fn control_count(&self) -> usize {
         self.controls
     }
 

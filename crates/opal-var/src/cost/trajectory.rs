@@ -43,7 +43,7 @@ impl Trajectory {
             used,
             forcings: vec![Vec::new(); used],
             gradient: vec![0.0; len],
-            sensors: vec![0.0; problem.sensors()],
+            sensors: vec![0.0; problem.sensor_count()],
             pulled: vec![0.0; len],
             work: Default::default(),
         })

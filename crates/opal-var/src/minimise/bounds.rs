@@ -57,7 +57,7 @@ impl Bounds {
             };
         }
         let (mut rows, mut unit) =
-            (Columns::zeros(cost.controls(), variables.len()), vec![0.0; mean.len()]);
+            (Columns::zeros(cost.control_count(), variables.len()), vec![0.0; mean.len()]);
         for (row, bound) in rows.iter_mut().zip(movable()) {
             unit[bound.variable] = 1.0 / bound.std;
             covariance.project(&unit, row);

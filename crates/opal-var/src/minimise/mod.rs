@@ -45,7 +45,7 @@ pub(crate) fn minimise(
     staged: bool,
 ) -> Result<Minimum> {
     let (bounds, count) = (Bounds::new(cost), cost.trajectory.readings.len());
-    let origin = bounds.nearest(vec![0.0; cost.controls()])?;
+    let origin = bounds.nearest(vec![0.0; cost.control_count()])?;
     let descend = |cost: &mut Cost, start: Vec<f64>, tolerance: f64| {
         let limits = Limits { tolerance, iterations: settings.max_iterations };
         match minimiser {

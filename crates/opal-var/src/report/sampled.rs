@@ -46,7 +46,7 @@ pub(super) fn report(
             audience.warnings.push(Warning::Other(format!(
                 "the background's own run fails, so the window's later forecasts are NaN: {cause}"
             )));
-            (lost, before.predicted) = (true, vec![f64::NAN; audience.problem.sensors()]);
+            (lost, before.predicted) = (true, vec![f64::NAN; audience.problem.sensor_count()]);
             before.state.fill(f64::NAN);
             before.responses.reset(before.predicted.len(), draws);
         }

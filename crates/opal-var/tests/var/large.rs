@@ -58,8 +58,11 @@ fn a_long_window_keeps_only_checkpoints() -> Result<()> {
         Law::independent(vec![0.0; len], vec![1.0; len])?,
     )?
     .step(1.0)?;
-    let observations =
-        Observation::series([101.0, f64::from(steps)], [[1.0]; 2], &Covariance::scalar(1, 1.0)?)?;
+    let observations = Observation::from_rows(
+        [101.0, f64::from(steps)],
+        [[1.0]; 2],
+        &Covariance::scalar(1, 1.0)?,
+    )?;
     let (mut cost, mut gradient) =
         (Variational::four_d().build(&problem)?.cost(&observations)?, vec![0.0; len]);
     let memory = allocation_counter::measure(|| {

@@ -17,7 +17,7 @@ fn ragged(system: &LinearSystem, seed: u64) -> Result<Vec<Observation>> {
     values[0] = f64::NAN;
     observations[1] = Observation::new(2.0, values, system.sensor_noise.clone())?;
     observations[2] = Observation::new(2.0, [0.3, 0.1], Covariance::diagonal([1.0, 2.0])?)?
-        .from_sensors([0, 0])?;
+        .with_sensors([0, 0])?;
     observations[4] = Observation::empty(5.0)?;
     Ok(observations)
 }
@@ -98,7 +98,8 @@ fn a_nearly_flat_prior_in_any_units_gives_the_niles_likelihood() -> Result<()> {
 #[test]
 fn a_fixed_background_gives_a_fixed_gain() -> Result<()> {
     let problem = Problem::new(Linear::identity(1), Linear::identity(1), Law::point([0.0])?)?;
-    let observations = Observation::series([1.0, 2.0], [[8.0]; 2], &Covariance::scalar(1, 1.0)?)?;
+    let observations =
+        Observation::from_rows([1.0, 2.0], [[8.0]; 2], &Covariance::scalar(1, 1.0)?)?;
     let results = laws(
         &Variational::three_d().fixed_background(Covariance::scalar(1, 3.0)?),
         &problem,

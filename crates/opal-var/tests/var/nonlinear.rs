@@ -164,7 +164,7 @@ fn stages_escape_the_local_minima_of_a_frequency() -> Result<()> {
         Law::independent([1.0], [1.0])?.named(["frequency"])?,
     )?;
     let times: Vec<f64> = (1..=200).map(|step| 0.2 * f64::from(step)).collect();
-    let observations = Observation::series(
+    let observations = Observation::from_rows(
         &times,
         times.iter().map(|time| [(1.7 * time).sin()]),
         &Covariance::from_std([0.1])?,
@@ -193,7 +193,7 @@ fn a_resumed_run_is_the_uninterrupted_one() -> Result<()> {
         .window(5)
         .fixed_background(Covariance::scalar(6, 0.1)?)
         .error_bars(ErrorBars::Sampled(3));
-    for method in [Variational::three_d(), Variational::four_d().window(5).inflated(1.1), fixed] {
+    for method in [Variational::three_d(), Variational::four_d().window(5).inflation(1.1), fixed] {
         let (mut first, mut second) = (method.build(&problem)?, method.build(&problem)?);
         let mut results = first.run(&observations[..10])?;
         second.restore(
