@@ -8,8 +8,15 @@ mod pages {
     #[doc = include_str!("../../../docs/models.md")]
     struct Models;
 
-    #[doc = include_str!("../../../docs/filters.md")]
-    struct Filters;
+    #[doc = include_str!("../../../docs/methods.md")]
+    struct Methods;
+
+    #[doc = include_str!("../../../docs/getting-started.md")]
+    struct GettingStarted;
+
+    #[cfg(feature = "mpi")]
+    #[doc = include_str!("../../../docs/mpi.md")]
+    struct Mpi;
 
     #[doc = include_str!("../../../docs/wrappers.md")]
     struct Wrappers;

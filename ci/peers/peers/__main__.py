@@ -48,12 +48,16 @@ def duration(seconds: float) -> str:
 
 
 def compare(program: str, row: Row, kept: Kept) -> str:
-    subprocess.run([program, row.name, "--keep", kept.folder], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [program, row.name, "--keep", kept.folder], check=True, stdout=subprocess.DEVNULL
+    )
     own = float(kept["seconds"])
     other = row.peer(kept) if row.peer else Timing(float(kept["baseline"]), "")
     ratio = other.seconds / own
     verdict = "aim met" if ratio >= row.aim else "must met" if ratio >= row.must else "MISSED"
-    ratios = [f"{r:.3g}×" if row.must >= 1 else f"1/{1 / r:.3g}" for r in (ratio, row.must, row.aim)]
+    ratios = [
+        f"{r:.3g}×" if row.must >= 1 else f"1/{1 / r:.3g}" for r in (ratio, row.must, row.aim)
+    ]
     if other.by_default:
         ratios[0] += f" ({other.by_default / own:.3g}×)"
     times = [duration(own), f"{row.against} {duration(other.seconds)}"]

@@ -88,6 +88,8 @@ def letkf(kept: Kept) -> Timing:
 
 def particles(kept: Kept) -> Timing:
     plain = kept["plain-means"]
-    exact = agree("means", assimilate(methods.PartFilt(N=800, NER=0), kept, len(plain)), plain, 1e-9)
+    exact = agree(
+        "means", assimilate(methods.PartFilt(N=800, NER=0), kept, len(plain)), plain, 1e-9
+    )
     method = methods.PartFilt(N=800, reg=1.0, NER=0.2, nuj=False)
     return timed(lambda cycles: assimilate(method, kept, cycles), kept, 0.25, exact)

@@ -57,7 +57,10 @@ class Channel:
     def flow(self, viscosity: float, values: Array, acceleration: Array) -> SimpleNamespace:
         local = values[self.dofs]
         u, p = local[:12].reshape(2, 6, -1), local[12:]
-        carrier, shear = np.einsum("aie,ieq->aeq", u, self.phi), np.einsum("aie,ibeq->abeq", u, self.dphi)
+        carrier, shear = (
+            np.einsum("aie,ieq->aeq", u, self.phi),
+            np.einsum("aie,ibeq->abeq", u, self.dphi),
+        )
         inertia = np.einsum("aie,ieq->aeq", acceleration[self.dofs[:12]].reshape(u.shape), self.phi)
         inertia += np.einsum("beq,abeq->aeq", carrier, shear)
         strong = inertia + np.einsum("ke,kaeq->aeq", p, self.dpsi)
@@ -84,14 +87,20 @@ class Channel:
         same = contract("ieq,jeq->ije", test, RATE / (GAMMA * STEP) * self.phi + VALUE * flow.along)
         same -= VALUE * flow.viscosity * contract("ieq,jeq->ije", upwind, self.laplacian)
         turned = flow.tau * self.dphi + flow.tau_slopes * flow.along[:, None]
-        crossed = flow.shear[:, None] * test[:, None] + (flow.strong * self.dx)[:, None, None] * turned
-        block = contract("aibeq,jeq->aibje", crossed, carried) + VALUE * flow.viscosity * self.strain
+        crossed = (
+            flow.shear[:, None] * test[:, None] + (flow.strong * self.dx)[:, None, None] * turned
+        )
+        block = (
+            contract("aibeq,jeq->aibje", crossed, carried) + VALUE * flow.viscosity * self.strain
+        )
         block[[0, 1], :, [0, 1]] += same
         local = np.zeros((15, 15, self.dofs.shape[1]))
         local[:12, :12], local[12:, :12] = block.reshape(12, 12, -1), -self.divergence
         pushed = contract("ieq,kaeq->aike", upwind, self.dpsi).reshape(12, 3, -1)
         local[:12, 12:] = VALUE * (pushed - self.divergence.swapaxes(0, 1))
-        rows, cols = (np.broadcast_to(d, local.shape).ravel() for d in (self.dofs[:, None], self.dofs))
+        rows, cols = (
+            np.broadcast_to(d, local.shape).ravel() for d in (self.dofs[:, None], self.dofs)
+        )
         return sparse.csc_array((local.ravel(), (rows, cols)))[:, self.free][self.free].tocsc()
 
     def step(self, joint: Array) -> Array:

@@ -11,7 +11,7 @@ from .measure import Array, Kept, Timing, agree, best
 WASHOUT, RIDGE = 30, 1e-3
 
 
-def matrix(stored: dict[str, Array], rows: int, cols: int) -> Array:
+def matrix(stored: dict[str, Array], rows: int, cols: int) -> sparse.csr_array:
     """A saved network lists the first entry of every row, then the second, and so on."""
     places = (np.arange(len(stored["values"])) % rows, stored["columns"])
     return sparse.csr_array((stored["values"], places), shape=(rows, cols))

@@ -22,6 +22,17 @@ pub enum Normalisation {
 
 /// The settings of a network and of its training. The same settings and series always give the same
 /// network.
+///
+/// ```
+/// use opal_esn::ndarray::Array2;
+/// use opal_esn::{EchoState, RecycleValidation};
+///
+/// let wave = Array2::from_shape_fn((400, 1), |(step, _)| (0.3 * step as f64).sin());
+/// let search = RecycleValidation::new(40).radius(0.5, 1.0);
+/// let network = EchoState::new(30).validated(search).train(&[wave.view()])?;
+/// assert!((0.5..=1.0).contains(&network.radius()));
+/// # Ok::<(), opal_esn::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct EchoState {

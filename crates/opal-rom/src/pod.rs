@@ -29,6 +29,16 @@ const ROUNDING: f64 = 1e-13;
 /// assert_eq!(pod.finish()?.rank(), 1);
 /// # Ok::<(), opal_core::Error>(())
 /// ```
+///
+/// ```
+/// use opal_core::faer::Mat;
+///
+/// // Every snapshot is a sum of two shapes.
+/// let mut pod = opal_rom::Pod::euclidean(50).tolerance(1e-6);
+/// pod.add(Mat::from_fn(50, 20, |node, time| (0.1 * (node + time) as f64).sin()).as_ref())?;
+/// assert_eq!(pod.finish()?.rank(), 2);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use]
 pub struct Pod {

@@ -14,6 +14,18 @@ use crate::{Basis, Evolution, Pod, Reduced, Term, deim};
 ///
 /// Given values are lifted: the state is a sum of modes that vanish at the fixed nodes, plus the
 /// given values there.
+///
+/// ```
+/// use opal_core::{Grid, Model, Result};
+/// use opal_rom::{Evolution, Pod, Reduced, Reduction, halton};
+///
+/// /// A surrogate of `full`, whose two parameters lie between 0 and 1 and which starts from zeros.
+/// fn reduce(full: impl Evolution + Model + Clone + 'static, grid: Grid) -> Result<Reduced> {
+///     let nodes = full.node_count();
+///     let reduction = Reduction::new(full.clone(), halton([0.0; 2], [1.0; 2], 30, 0)?, grid)?;
+///     reduction.project(&reduction.basis(full, |_| vec![0.0; nodes], Pod::euclidean(nodes))?)
+/// }
+/// ```
 pub struct Reduction {
     problem: Arc<dyn Evolution>,
     samples: Columns,

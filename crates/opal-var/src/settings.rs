@@ -42,6 +42,17 @@ pub enum ErrorBars {
 /// The cost is minimised in whitened *controls* `z`, with `x = mean + L z` and `L L'` the
 /// background covariance: at first the prior's, and then by default the last window's posterior.
 /// The prior's bounds hold exactly at the start of each window.
+///
+/// ```
+/// # use opal_core::{Covariance, Law, Linear, Method, Observation, Problem};
+/// # let prior = Law::independent([0.0], [1.0])?.named(["level"])?;
+/// # let problem = Problem::new(Linear::identity(1), Linear::identity(1), prior)?;
+/// # let readings = [Observation::new(1.0, [2.0], Covariance::scalar(1, 1.0)?)?];
+/// let mut estimator = opal_var::Variational::four_d().window(10).build(&problem)?;
+/// estimator.run(&readings)?;
+/// assert!(estimator.last_window().is_some_and(|window| (window.cost - 1.0).abs() < 1e-9));
+/// # Ok::<(), opal_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Variational {

@@ -3,6 +3,7 @@
 mod analyse;
 mod experiments;
 mod folder;
+mod promises;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod resuming;

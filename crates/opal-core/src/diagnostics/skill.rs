@@ -9,6 +9,15 @@ use crate::internal::check;
 use crate::{Covariance, Error, Law, Result, Series, Track};
 
 /// How close estimates came to the truth, over chosen times and variables.
+///
+/// ```
+/// use opal_core::diagnostics::Skill;
+/// use opal_core::{Result, Results, Series};
+///
+/// fn settled_error(results: &Results, truth: &Series) -> Result<f64> {
+///     Ok(Skill::new(results.estimates(), truth)?.of("state")?.after(10.0)?.rmse())
+/// }
+/// ```
 #[derive(Clone, Debug)]
 pub struct Skill<'a> {
     track: &'a Track,

@@ -33,6 +33,17 @@ impl<'a> Cycle<'a> {
 ///
 /// [`Results`](super::Results) is an observer. So are a closure of a [`Cycle`], a pair of observers,
 /// and `()`, which does nothing.
+///
+/// ```
+/// use opal_core::{Cycle, Method, Observation, Result};
+///
+/// fn run_aloud(mut method: impl Method, observations: &[Observation]) -> Result<()> {
+///     method.run_with(observations, &mut |cycle: Cycle<'_>| {
+///         println!("{}: {:?}", cycle.innovation.time, cycle.estimate.mean_and_std());
+///         Ok(())
+///     })
+/// }
+/// ```
 pub trait Observer {
     /// Sees the estimate at an observation's time, before that observation is used.
     fn forecast(&mut self, _time: f64, _estimate: &dyn Estimate) -> Result<()> {

@@ -24,6 +24,19 @@ pub enum History {
 /// [`Method::run`](super::Method::run) returns one. To choose its [`History`], to keep what was found
 /// before an error, or to record several runs as one, pass your own to
 /// [`Method::run_with`](super::Method::run_with).
+///
+/// ```
+/// use opal_core::{History, Method, Observation, Results};
+///
+/// /// Whatever was found, even if the run stopped early.
+/// fn salvage(mut method: impl Method, observations: &[Observation]) -> Results {
+///     let mut results = Results::new(History::Laws);
+///     if let Err(cause) = method.run_with(observations, &mut results) {
+///         eprintln!("stopped after {} observations: {cause}", results.estimates().len());
+///     }
+///     results
+/// }
+/// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Results {
     format_version: Version<1>,

@@ -5,6 +5,7 @@ mod conformance;
 mod covariances;
 mod diagnostics;
 mod equations;
+mod kernels;
 mod laws;
 mod models;
 mod problems;

@@ -148,3 +148,17 @@ fn a_chaotic_series_is_followed_for_a_lyapunov_time() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_network_learns_targets_of_its_own() -> Result<()> {
+    let (inputs, later) = (waves(0..600, 1), waves(600..601, 1));
+    let settings = EchoState::new(60).noise(0.0);
+    let mut network =
+        settings.train_on(&[inputs.view()], &[inputs.mapv(|x| 50.0 + x * x).view()])?;
+    assert_close(network.step(&[later[(0, 0)]])?, [50.0 + later[(0, 0)].powi(2)], 1e-4);
+    fixtures::assert_error(
+        settings.train_on(&[inputs.view()], &[later.view()]),
+        &["rows of targets 0"],
+    );
+    Ok(())
+}

@@ -25,6 +25,18 @@ const PACK: usize = 8;
 /// The joint vector is the parameters, then the temperature at every vertex. Each call is one time
 /// step, so give the problem a [`step`](opal_core::Problem::step). A boundary with no condition is
 /// insulated. The model has a tangent and an adjoint unless some [`Data`] is a closure.
+///
+/// ```
+/// use opal_core::{Model, Span};
+/// use opal_fem::{Heat, Mesh};
+///
+/// let plate = Heat::new(&Mesh::rectangle([1.0, 1.0], [8, 8])?, 0)?.dirichlet("left", 0.0)?.neumann("right", 3.0)?;
+/// // One very long step reaches the steady state.
+/// let steady = plate.call(Span::new(0.0, 1e9), &vec![0.0; plate.input_len()])?;
+/// let middle = plate.sensors_at([[0.5, 0.3]])?.call(Span::at(0.0), &steady)?;
+/// assert!((middle[0] - 1.5).abs() < 1e-6);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Heat {
     space: Space,

@@ -16,6 +16,12 @@ pub use channel::Channel;
 const FLAT: f64 = 1e-12;
 
 /// A mesh of straight-sided triangles. Clones share their data.
+///
+/// ```
+/// let mesh = opal_fem::Mesh::rectangle([2.0, 1.0], [20, 10])?;
+/// assert!((mesh.boundary_length("top")? - 2.0).abs() < 1e-12);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mesh(Arc<Parts>);
 

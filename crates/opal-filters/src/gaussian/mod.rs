@@ -50,6 +50,16 @@ impl Kalman {
 /// It runs the model at the mean and at a pair of points along each uncertain direction. The
 /// defaults, `alpha` 1, `beta` 2 and `kappa` 0, keep those points far enough apart for a model with
 /// a solver tolerance.
+///
+/// ```
+/// # use opal_core::{Covariance, Law, Linear, Method, Observation, Problem};
+/// # let prior = Law::independent([0.0], [1.0])?.named(["level"])?;
+/// # let problem = Problem::new(Linear::identity(1), Linear::identity(1), prior)?;
+/// # let readings = [Observation::new(1.0, [2.0], Covariance::scalar(1, 1.0)?)?];
+/// let results = opal_filters::Unscented::new().alpha(0.5).build(&problem)?.run(&readings)?;
+/// assert!((results.estimates().last("level")?.0 - 1.0).abs() < 1e-12);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Unscented {

@@ -19,6 +19,17 @@ pub(crate) use update::ParticleUpdate;
 ///
 /// An analysis only changes the weights. If too few particles are then effective, they are
 /// resampled before the next forecast. Readings need a noise that is not singular.
+///
+/// ```
+/// # use opal_core::{Covariance, Law, Linear, Method, Observation, Problem};
+/// # let prior = Law::independent([0.0], [1.0])?.named(["level"])?;
+/// # let problem = Problem::new(Linear::identity(1), Linear::identity(1), prior)?;
+/// # let readings = [Observation::new(1.0, [2.0], Covariance::scalar(1, 1.0)?)?];
+/// let particles = opal_filters::Particle::regularised(5000).resample_below(0.3).seed(1);
+/// let (level, _) = particles.build(&problem)?.run(&readings)?.estimates().last("level")?;
+/// assert!((level - 1.0).abs() < 0.1);
+/// # Ok::<(), opal_core::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Particle {

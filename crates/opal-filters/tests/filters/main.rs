@@ -8,6 +8,7 @@ mod constraints;
 mod failures;
 mod gaps;
 mod inflation;
+mod inspection;
 mod localisation;
 mod noise_levels;
 mod numerics;

@@ -182,3 +182,22 @@ fn what_cannot_work_is_refused_with_its_remedy() -> Result<()> {
     assert_error(Variational::four_d().build(&closure), &["derivatives", "FiniteDifferences"]);
     Ok(())
 }
+
+#[test]
+fn a_warm_up_carries_the_background_as_the_kalman_filter_does() -> Result<()> {
+    let system = LinearSystem::random(3, 2, 4)?;
+    let (problem, observations) = (system.problem()?, system.observations(4, 4)?);
+    let expected = Kalman::new().build(&problem)?.run(&observations[3..])?;
+    for method in [Variational::three_d(), Variational::four_d()] {
+        let (mut warmed, mut resumed) = (method.build(&problem)?, method.build(&problem)?);
+        warmed.forecast(4.0)?;
+        resumed.restore(&warmed.snapshot())?;
+        let found = resumed.run(&observations[3..])?;
+        for part in [opal_core::Track::means, opal_core::Track::stds] {
+            assert!(
+                fixtures::relative_gap(part(found.estimates()), part(expected.estimates())) < 1e-8
+            );
+        }
+    }
+    Ok(())
+}
