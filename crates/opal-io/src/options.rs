@@ -22,7 +22,7 @@ use crate::{DecimalMark, Table, encoding, header, separator};
 /// let flow = options.read_bytes(text)?.column("flow")?;
 /// assert_eq!(flow[0], 1250.0);
 /// assert!(flow[1].is_nan());
-/// # Ok::<(), opal_io::Fault>(())
+/// # Ok::<(), opal_core::Error>(())
 /// ```
 #[derive(Debug, Clone, Default)]
 #[must_use]

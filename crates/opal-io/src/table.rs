@@ -19,7 +19,7 @@ use crate::{Date, DateOrder, TableOptions, TimedRows};
 /// assert_eq!(table.names(), ["site", "depth"]);
 /// assert_eq!(table.column("Depth")?, [1.5, 2.0]);
 /// assert_eq!(table.text("site")?, ["north", "south"]);
-/// # Ok::<(), opal_io::Fault>(())
+/// # Ok::<(), opal_core::Error>(())
 /// ```
 ///
 /// # Forms that are recognised

@@ -24,7 +24,7 @@ use crate::{Panel, grid};
 ///     .panel(Panel::new("innovation", "density").density("ETKF", [-0.8, 0.1, 0.3, 1.1]))
 ///     .panel(Panel::rank_histogram(&[12, 9, 11, 8]))
 ///     .save("calibration.png")?;
-/// # Ok::<(), opal_plot::Fault>(())
+/// # Ok::<(), opal_core::Error>(())
 /// ```
 #[derive(Debug, Clone)]
 #[must_use]

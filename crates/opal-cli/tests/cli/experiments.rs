@@ -120,16 +120,16 @@ fn mistakes_are_named_with_their_line_and_remedy() {
         (
             "smooth =",
             "smoth =",
-            &["experiment.toml, line 27", "unknown key", "did you mean `smooth`"],
+            &["experiment.toml, line 29", "unknown key", "did you mean `smooth`"],
         ),
-        ("level = \"level\"", "level = \"levle\"", &["line 16", "did you mean `level`"]),
-        ("\"kalman\"", "\"kalmann\"", &["line 26", "did you mean `kalman`"]),
-        ("smooth = true", "members = 9", &["line 27", "no meaning for `kalman`"]),
+        ("level = \"level\"", "level = \"levle\"", &["line 18", "did you mean `level`"]),
+        ("\"kalman\"", "\"kalmann\"", &["line 28", "did you mean `kalman`"]),
+        ("smooth = true", "members = 9", &["line 29", "no meaning for `kalman`"]),
         ("\"kalman\"", "\"letkf\"\nradius = 3", &["`coordinates` for `level`"]),
-        ("std = 1e8", "std = -1", &["line 10", "found -1"]),
+        ("std = 1e8", "std = -1", &["line 12", "found -1"]),
         ("step = 1 ", "step = 2 ", &["nile.csv", "line 3", "whole number of steps"]),
         ("end = 1975", "end = 1e12", &["steps"]),
-        ("[state]", "[state", &["line 8"]),
+        ("[state]", "[state", &["line 10"]),
     ];
     for (old, new, words) in cases {
         let folder = Folder::from_template("nile");
@@ -139,4 +139,31 @@ fn mistakes_are_named_with_their_line_and_remedy() {
     let folder = Folder::from_template("nile");
     folder.edit("experiment.toml", "level = \"level\"", "level = \"sqrt(-level)\"");
     folder.fail("run experiment.toml", 1, &["at time 1872", "NaN"]);
+}
+
+#[test]
+fn short_series_are_called_correlated_only_when_they_are_so_together() {
+    // Eight readings a sensor can never be three standard errors from chance by themselves.
+    for (signs, verdict) in [
+        ([1, 1, 1, 1, -1, -1, -1, -1], "all sensors together by 0.71"),
+        ([1, 1, -1, -1, 1, 1, -1, -1], "not noticeably correlated"),
+    ] {
+        let folder = Folder::new();
+        let rows =
+            signs.iter().enumerate().map(|(day, sign)| format!("{day},{sign},{sign},{sign}\n"));
+        folder.write("data.csv", format!("day,a,b,c\n{}", rows.collect::<String>()));
+        let experiment = r#"
+            state.x = { mean = 0, std = 1e-6 }
+            model = { kind = "ode", equations.x = 0 }
+            method.name = "kalman"
+            [observations]
+            file = "data.csv"
+            time = "day"
+            sensors.a = { measures = "x", std = 1 }
+            sensors.b = { measures = "x", std = 1 }
+            sensors.c = { measures = "x", std = 1 }"#;
+        folder.write("experiment.toml", experiment);
+        folder.summary();
+        assert!(folder.read("results/report.html").contains(verdict), "{verdict}");
+    }
 }

@@ -5,7 +5,8 @@ use opal_core::faer::MatMut;
 
 use crate::evidence::Evidence;
 
-const MOST_SHARES: usize = 64;
+/// Enough to balance the threads' loads. Each share has its own scratch.
+const SHARES_PER_THREAD: usize = 8;
 
 /// Local analyses worth a task of their own.
 const LOCAL_SHARE: usize = 128;
@@ -21,23 +22,28 @@ pub(crate) enum Rows {
     Predictions,
 }
 
-/// Cuts `target` into about `shares` blocks of rows, and runs `work` on each with its first row's
-/// index and a scratch of its own.
+/// Cuts `target` into at most `shares` blocks of rows, and runs `work` on each with its first row's
+/// index and a scratch of its own. The cuts depend on the thread count, but fall on multiples of `unit`.
 pub(super) fn in_shares<S: Default + Send>(
     target: MatMut<'_, f64>,
     shares: usize,
+    unit: usize,
     scratch: &mut Vec<S>,
     work: &(impl Fn(usize, MatMut<'_, f64>, &mut S) -> Result<()> + Sync),
 ) -> Result<()> {
-    let shares = shares.clamp(1, MOST_SHARES);
+    let shares = match shares.min(target.nrows() / unit) {
+        0 | 1 => 1,
+        shares => shares.min(SHARES_PER_THREAD * rayon::current_num_threads()),
+    };
     if scratch.len() < shares {
         scratch.resize_with(shares, S::default);
     }
-    halve(0, target, &mut scratch[..shares], work)
+    halve(0, unit, target, &mut scratch[..shares], work)
 }
 
 fn halve<S: Send>(
     first: usize,
+    unit: usize,
     target: MatMut<'_, f64>,
     scratch: &mut [S],
     work: &(impl Fn(usize, MatMut<'_, f64>, &mut S) -> Result<()> + Sync),
@@ -46,11 +52,13 @@ fn halve<S: Send>(
         return work(first, target, only);
     }
     let (half, count) = (scratch.len() / 2, scratch.len());
-    let rows = target.nrows() * half / count;
+    let rows = target.nrows() / unit * half / count * unit;
     let ((top, bottom), (left, right)) =
         (target.split_at_row_mut(rows), scratch.split_at_mut(half));
-    let (top, bottom) =
-        rayon::join(|| halve(first, top, left, work), || halve(first + rows, bottom, right, work));
+    let (top, bottom) = rayon::join(
+        || halve(first, unit, top, left, work),
+        || halve(first + rows, unit, bottom, right, work),
+    );
     top.and(bottom)
 }
 
@@ -78,10 +86,8 @@ pub(super) fn each_row<S: Default + Send>(
     scratch: &mut Vec<LocalRow<S>>,
     analyse: impl Fn(&mut LocalRow<S>) -> Result<()> + Sync,
 ) -> Result<()> {
-    // Each row is analysed by itself, so how they are shared out changes no result.
-    let shares = (target.nrows() / LOCAL_SHARE).min(8 * rayon::current_num_threads());
-    let count = target.ncols();
-    in_shares(target, shares, scratch, &|first, mut block, local| {
+    let (shares, count) = (target.nrows() / LOCAL_SHARE, target.ncols());
+    in_shares(target, shares, 1, scratch, &|first, mut block, local| {
         local.deviations.resize(padded(count), 0.0);
         local.increments.resize(padded(count), 0.0);
         for row in 0..block.nrows() {

@@ -30,11 +30,12 @@ struct Scratch {
 
 impl Transform {
     pub fn apply(&mut self, target: MatMut<'_, f64>, rows: Rows) -> Result<()> {
-        let shares = (target.nrows() * target.ncols() / SHARE).min(target.nrows() / BLOCK);
+        let shares = target.nrows() * target.ncols() / SHARE;
         let (basis, weights) = (&self.basis, &self.weights);
         in_shares(
             target,
             shares,
+            BLOCK,
             &mut self.scratch,
             &|_, mut share, Scratch { deviations, coordinates }| {
                 for start in (0..share.nrows()).step_by(BLOCK) {

@@ -7,6 +7,9 @@ use opal_core::{Innovation, Status};
 const SIGNIFICANT: f64 = 3.0;
 const MATTERS: f64 = 0.1;
 
+/// A finding names at most this many sensors.
+const NAMED: usize = 5;
+
 /// A parameter whose deviation fell below this share of the prior's was informed.
 pub(super) const INFORMED: f64 = 0.7;
 
@@ -74,7 +77,7 @@ pub(super) fn patterns(innovations: &[Innovation], names: &[String]) -> [Finding
         let memory = scores.windows(2).map(|pair| (pair[0] - mean) * (pair[1] - mean)).sum::<f64>()
             / count
             / variance;
-        let least = MATTERS.max(SIGNIFICANT / count.sqrt());
+        let least = least_real(scores.len());
         if mean.abs() > least * variance.sqrt() {
             biased.push(format!(
                 "{name} reads {:.2} deviations {} its prediction",
@@ -86,14 +89,20 @@ pub(super) fn patterns(innovations: &[Innovation], names: &[String]) -> [Finding
             correlated.push(format!("{name} by {memory:.2} from one reading to the next"));
         }
     }
+    // Short series may show together what none shows alone.
+    let pooled = Consistency::new(innovations).autocorrelation(1)[1];
+    if correlated.is_empty() && pooled.abs() > least_real(scores.iter().map(Vec::len).sum()) {
+        correlated
+            .push(format!("all sensors together by {pooled:.2} from one reading to the next"));
+    }
     let finding = |cases: Vec<String>, fault: &str, remedy: &str| match cases.len() {
         0 => Finding { sound: true, text: format!("The innovations are not noticeably {fault}.") },
         count => Finding {
             sound: false,
             text: format!(
-                "The innovations are {fault} for {count} of {} sensors: {}. {remedy}",
-                names.len(),
-                cases[..count.min(5)].join("; ")
+                "The innovations are {fault}: {}{}. {remedy}",
+                cases[..count.min(NAMED)].join("; "),
+                if count > NAMED { format!("; and {} more", count - NAMED) } else { String::new() }
             ),
         },
     };
@@ -105,4 +114,9 @@ pub(super) fn patterns(innovations: &[Innovation], names: &[String]) -> [Finding
             "The model misses something, or its process noise is wrong.",
         ),
     ]
+}
+
+/// The smallest mean or correlation of `count` standardised innovations that is called real.
+fn least_real(count: usize) -> f64 {
+    MATTERS.max(SIGNIFICANT / (count as f64).sqrt())
 }

@@ -24,7 +24,7 @@ fn bad_panels_are_explained() {
         (Panel::rank_histogram(&[]), "no points"),
     ] {
         let message = Figure::new().panel(good()).panel(bad).to_svg().unwrap_err().to_string();
-        assert!(message.starts_with("panel 2") && message.contains(expected), "{message}");
+        assert!(message.starts_with("figure: panel 2") && message.contains(expected), "{message}");
     }
 }
 
