@@ -79,9 +79,10 @@ fn a_failure_on_one_rank_reaches_all_with_its_cause() {
 fn a_rank_that_dies_ends_the_others() {
     let outputs = launch("failures::a_rank_that_dies_ends_the_others", &[3], |world| {
         if world.rank() == 1 {
-            std::process::exit(7);
+            // An `exit` would run destructors, which take leave in good order.
+            std::process::Command::new("sh").args(["-c", "kill -9 $PPID"]).status().expect("sh");
         }
         forecast(&world, Linear::identity(1), 0).map(drop)
     });
-    outputs.iter().for_each(|(_, output)| assert_eq!(output.status.code(), Some(7)));
+    outputs.iter().for_each(|(_, output)| assert_eq!(output.status.code(), Some(128 + 9)));
 }
