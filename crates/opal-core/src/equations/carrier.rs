@@ -44,6 +44,9 @@ pub trait Carrier: Real {
     fn watched(self, part: usize) -> Self::Plain;
     fn constant(value: Self::Plain) -> Self;
     fn times(self, factor: Self::Plain) -> Self;
+
+    /// `self * factor + addend`, with each value rounded once.
+    fn fused(self, factor: f64, addend: Self) -> Self;
 }
 
 impl<S: PerMember> Carrier for S {
@@ -63,6 +66,14 @@ impl<S: PerMember> Carrier for S {
     #[inline(always)]
     fn times(self, factor: Self) -> Self {
         self * factor
+    }
+
+    #[inline(always)]
+    fn fused(self, factor: f64, mut addend: Self) -> Self {
+        for (sum, value) in addend.members_mut().iter_mut().zip(self.members()) {
+            *sum = value.mul_add(factor, *sum);
+        }
+        addend
     }
 }
 
@@ -85,5 +96,14 @@ impl<const N: usize> Carrier for Dual<N> {
     #[inline(always)]
     fn times(self, factor: f64) -> Self {
         self * factor
+    }
+
+    #[inline(always)]
+    fn fused(self, factor: f64, mut addend: Self) -> Self {
+        addend.value = self.value.mul_add(factor, addend.value);
+        for (sum, slope) in addend.slopes.iter_mut().zip(self.slopes) {
+            *sum = slope.mul_add(factor, *sum);
+        }
+        addend
     }
 }

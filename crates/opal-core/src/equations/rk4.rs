@@ -4,6 +4,7 @@ use super::carrier::Carrier;
 use super::kernel::Frame;
 use super::ode::Rates;
 use crate::Span;
+use crate::internal::has_fused_products;
 
 #[inline(always)]
 pub fn integrate<S: Carrier>(
@@ -46,6 +47,21 @@ fn take_steps<S: Carrier>(
     span: Span,
     steps: usize,
     parameters: &[S],
+    vectors: [&mut [S]; 4],
+) {
+    if has_fused_products() {
+        take_steps_with::<S, true>(system, span, steps, parameters, vectors);
+    } else {
+        take_steps_with::<S, false>(system, span, steps, parameters, vectors);
+    }
+}
+
+#[inline(always)]
+fn take_steps_with<S: Carrier, const FUSED: bool>(
+    system: &impl Rates<S>,
+    span: Span,
+    steps: usize,
+    parameters: &[S],
     [state, point, rates, sum]: [&mut [S]; 4],
 ) {
     let len = state.len();
@@ -54,18 +70,23 @@ fn take_steps<S: Carrier>(
         let time = span.start + index as f64 * step;
         system.rates(S::from(time), parameters, state, sum);
         for row in 0..len {
-            point[row] = state[row] + sum[row] * (0.5 * step);
+            point[row] = advance::<S, FUSED>(state[row], sum[row], 0.5 * step);
         }
         for reach in [0.5 * step, step] {
             system.rates(S::from(time + 0.5 * step), parameters, point, rates);
             for row in 0..len {
-                point[row] = state[row] + rates[row] * reach;
-                sum[row] += rates[row] * 2.0;
+                point[row] = advance::<S, FUSED>(state[row], rates[row], reach);
+                sum[row] = advance::<S, FUSED>(sum[row], rates[row], 2.0);
             }
         }
         system.rates(S::from(time + step), parameters, point, rates);
         for row in 0..len {
-            state[row] += (sum[row] + rates[row]) * (step / 6.0);
+            state[row] = advance::<S, FUSED>(state[row], sum[row] + rates[row], step / 6.0);
         }
     }
+}
+
+#[inline(always)]
+fn advance<S: Carrier, const FUSED: bool>(start: S, rate: S, duration: f64) -> S {
+    if FUSED { rate.fused(duration, start) } else { start + rate * duration }
 }

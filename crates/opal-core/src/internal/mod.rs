@@ -29,6 +29,6 @@ pub use product::{
     LogProduct, add_product, add_scaled, add_scaled_by_vectors, dot, gram, multiply,
     multiply_packed,
 };
-pub use simd::{add_projections, specialised, vectorised};
+pub use simd::{add_projections, has_fused_products, specialised, vectorised};
 pub use sparse::SparseCholesky;
 pub use team::{Alone, Team, share};

@@ -12,6 +12,12 @@ pub fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(kernel)
 }
 
+/// Whether `f64::mul_add` is one instruction inside [`vectorised`], and not a slow emulation.
+#[inline(always)]
+pub fn has_fused_products() -> bool {
+    !matches!(pulp::Arch::new(), pulp::Arch::Scalar)
+}
+
 /// Runs `kernel(len)`, with `len` a compile-time constant when it is small, so that loops over it
 /// unroll. Longer loops are vectorised.
 #[inline(always)]

@@ -11,20 +11,10 @@ use opal_core::faer::sparse::linalg::cholesky::{
 };
 use opal_core::{Error, Result};
 
+use super::packs::{Pack, Packs, add_times};
 use crate::Space;
 use crate::mesh::sides;
 use crate::space::{assemble, inner, place};
-
-/// A value for each of `L` members.
-pub(super) type Pack<const L: usize> = [f64; L];
-
-/// `out += a * b`, member by member.
-#[inline(always)]
-pub(super) fn add_times<const L: usize>(out: &mut Pack<L>, a: Pack<L>, b: Pack<L>) {
-    for lane in 0..L {
-        out[lane] += a[lane] * b[lane];
-    }
-}
 
 pub(super) struct Graph {
     /// The ends of each edge, the lower first.
@@ -42,12 +32,16 @@ pub(super) struct Graph {
 /// A symmetric matrix for each of `L` members.
 #[derive(Default)]
 pub(super) struct Matrices<const L: usize> {
-    pub diagonal: Vec<Pack<L>>,
-    pub edges: Vec<Pack<L>>,
+    pub diagonal: Packs<L>,
+    pub edges: Packs<L>,
+    /// The multiple of the mass matrix that these are, if they are one.
+    only_mass: Option<f64>,
 }
 
 impl Graph {
     pub fn new(space: &Space) -> Result<Self> {
+        u32::try_from(space.len())
+            .map_err(|_| Error::invalid("mesh", "it has over 2³² vertices"))?;
         let (mut known, mut edges, mut masses, mut conductances) =
             (HashMap::new(), Vec::new(), Vec::new(), Vec::new());
         for (cell, &triangle) in space.mesh().triangles().iter().enumerate() {
@@ -92,24 +86,27 @@ impl Graph {
         conductivities: &[Pack<L>],
         out: &mut Matrices<L>,
     ) {
-        out.edges.clear();
-        out.edges.resize(self.edges.len(), [0.0; L]);
-        out.diagonal.clear();
-        out.diagonal.resize(self.pattern.nrows(), [0.0; L]);
+        let only_mass = (stiffness == 0.0).then_some(mass);
+        if std::mem::replace(&mut out.only_mass, only_mass) == only_mass && only_mass.is_some() {
+            return;
+        }
+        out.edges.reset(self.edges.len());
+        out.diagonal.reset(self.pattern.nrows());
+        let (entries, diagonal) = (&mut *out.edges, &mut *out.diagonal);
         if stiffness != 0.0 {
             for (edges, &conductivity) in self.conductances.iter().zip(conductivities) {
                 for &(edge, conductance) in edges {
-                    add_times(&mut out.edges[edge], [stiffness * conductance; L], conductivity);
+                    add_times(&mut entries[edge], [stiffness * conductance; L], conductivity);
                 }
             }
         }
-        for ((entry, &[a, b]), own) in out.edges.iter_mut().zip(&self.edges).zip(&self.masses) {
+        for ((entry, &[a, b]), own) in entries.iter_mut().zip(&self.edges).zip(&self.masses) {
             let (conducted, mut total) = (*entry, [mass * own; L]);
             *entry = total;
             add_times(entry, [-1.0; L], conducted);
             add_times(&mut total, [1.0; L], conducted);
-            add_times(&mut out.diagonal[a], [1.0; L], total);
-            add_times(&mut out.diagonal[b], [1.0; L], total);
+            add_times(&mut diagonal[a], [1.0; L], total);
+            add_times(&mut diagonal[b], [1.0; L], total);
         }
     }
 
@@ -121,11 +118,11 @@ impl Graph {
         vector: &[Pack<L>],
         out: &mut [Pack<L>],
     ) {
-        for ((out, &diagonal), &value) in out.iter_mut().zip(&matrices.diagonal).zip(vector) {
+        for ((out, &diagonal), &value) in out.iter_mut().zip(&*matrices.diagonal).zip(vector) {
             *out = [0.0; L];
             add_times(out, diagonal, value);
         }
-        for (&[a, b], &entry) in self.edges.iter().zip(&matrices.edges) {
+        for (&[a, b], &entry) in self.edges.iter().zip(&*matrices.edges) {
             add_times(&mut out[a], entry, vector[b]);
             add_times(&mut out[b], entry, vector[a]);
         }

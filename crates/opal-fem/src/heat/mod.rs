@@ -2,6 +2,8 @@
 
 mod derivatives;
 mod graph;
+mod packs;
+mod preconditioner;
 mod solver;
 mod step;
 mod terms;
@@ -198,7 +200,7 @@ impl Model for Heat {
                     output[..self.parameters].copy_from_slice(&input[..self.parameters]);
                     output[self.parameters..]
                         .iter_mut()
-                        .zip(&stepper.solution)
+                        .zip(&*stepper.solution)
                         .for_each(|(value, pack)| *value = pack[lane]);
                 } else if let Err(cause) = self.apply(span, input, output, work) {
                     batch.fail(first + lane, cause);

@@ -3,7 +3,8 @@
 use opal_core::internal::{check, vectorised};
 use opal_core::{Error, Result, Span};
 
-use super::graph::{Matrices, Pack};
+use super::graph::Matrices;
+use super::packs::{Packs, add_times};
 use super::solver::{Solver, System};
 use super::{Heat, Term};
 
@@ -12,12 +13,12 @@ pub(super) struct Stepper<const L: usize> {
     /// The matrices of the new temperature.
     pub implicit: Matrices<L>,
     pub solver: Solver<L>,
-    pub solution: Vec<Pack<L>>,
+    pub solution: Packs<L>,
     /// Why each member's data could not be used.
     pub faults: Vec<(usize, Error)>,
     explicit: Matrices<L>,
-    side: Vec<Pack<L>>,
-    sampled: Vec<Pack<L>>,
+    side: Packs<L>,
+    sampled: Packs<L>,
     values: Vec<f64>,
 }
 
@@ -37,12 +38,8 @@ impl<const L: usize> Stepper<L> {
         check::forward(span)?;
         let (len, graph, parameters) = (heat.space.len(), &*heat.graph, heat.parameters);
         self.faults.clear();
-        self.solution.clear();
-        self.solution.extend(
-            (parameters..parameters + len)
-                .map(|place| std::array::from_fn(|lane| members[lane][place])),
-        );
-        self.side.resize(len, [0.0; L]);
+        self.solution.interleave(members.map(|member| &member[parameters..parameters + len]));
+        self.side.resize(len);
 
         let late = heat.theta * span.duration();
         self.matrices(heat, (span.start, late - span.duration()), members, false);
@@ -58,7 +55,7 @@ impl<const L: usize> Stepper<L> {
         self.sample(heat, Term::Dirichlet, span.end, members);
         heat.fixed
             .iter()
-            .zip(&self.sampled)
+            .zip(&*self.sampled)
             .for_each(|(&node, &value)| self.solution[node] = value);
         self.solver.solve(
             &System { graph, matrices: &self.implicit, fixed: &heat.fixed },
@@ -97,10 +94,7 @@ impl<const L: usize> Stepper<L> {
                 values.fill(1.0);
             }
         }
-        self.sampled.clear();
-        self.sampled.extend(
-            (0..len).map(|place| std::array::from_fn(|lane| self.values[lane * len + place])),
-        );
+        self.sampled.interleave(std::array::from_fn(|lane| &self.values[lane * len..][..len]));
     }
 
     fn add_load(&mut self, heat: &Heat, weight: f64) {
@@ -113,8 +107,8 @@ impl<const L: usize> Stepper<L> {
                     for (lane, share) in share.iter_mut().enumerate() {
                         *share = self.sampled[a][lane] + self.sampled[b][lane];
                     }
-                    super::graph::add_times(&mut self.side[a], [weight * mass; L], share);
-                    super::graph::add_times(&mut self.side[b], [weight * mass; L], share);
+                    add_times(&mut self.side[a], [weight * mass; L], share);
+                    add_times(&mut self.side[b], [weight * mass; L], share);
                 }
             },
         );
