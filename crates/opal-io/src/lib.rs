@@ -29,8 +29,8 @@ mod options;
 mod records;
 mod sample;
 mod separator;
-mod series;
 mod table;
+mod timed_rows;
 
 pub use opal_core::{Error, Result, ndarray};
 
@@ -39,5 +39,5 @@ pub use date::{Date, DateOrder};
 pub use npy::{MatrixFile, read_npy, write_columns, write_npy};
 pub use number::DecimalMark;
 pub use options::TableOptions;
-pub use series::TimedRows;
 pub use table::Table;
+pub use timed_rows::TimedRows;

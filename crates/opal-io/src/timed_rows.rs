@@ -1,6 +1,6 @@
 //! Rows of values in order of time.
 
-/// Rows of values in order of time, made by [`Table::series`](crate::Table::series).
+/// Rows of values in order of time, made by [`Table::timed_rows`](crate::Table::timed_rows).
 ///
 /// ```
 /// let table = opal_io::Table::from_bytes("t,x,y\n2,20,200\n1,10,100\n")?;
