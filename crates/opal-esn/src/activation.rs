@@ -1,5 +1,6 @@
 //! The nonlinearity of the reservoir's units.
 
+use opal_core::internal::has_fused_products;
 use serde::{Deserialize, Serialize};
 
 /// The function that each unit applies to its drive.
@@ -21,14 +22,12 @@ impl Activation {
     #[inline(always)]
     pub(crate) fn apply(self, drives: &mut [f64]) {
         match self {
-            Self::Tanh => drives.iter_mut().for_each(
-                #[inline(always)]
-                |drive| *drive = tanh(*drive),
-            ),
-            Self::Sigmoid => drives.iter_mut().for_each(
-                #[inline(always)]
-                |drive| *drive = 0.5 + 0.5 * tanh(0.5 * *drive),
-            ),
+            Self::Tanh => tanh_all(drives),
+            Self::Sigmoid => {
+                drives.iter_mut().for_each(|drive| *drive *= 0.5);
+                tanh_all(drives);
+                drives.iter_mut().for_each(|drive| *drive = 0.5 + 0.5 * *drive);
+            }
             Self::Relu => {
                 drives.iter_mut().for_each(|drive| *drive = if *drive < 0.0 { 0.0 } else { *drive })
             }
@@ -58,21 +57,42 @@ const TAYLOR: [f64; 13] = {
     terms
 };
 
+#[inline(always)]
+fn tanh_all(values: &mut [f64]) {
+    if has_fused_products() {
+        for value in values {
+            *value = tanh::<true>(*value);
+        }
+    } else {
+        for value in values {
+            *value = tanh::<false>(*value);
+        }
+    }
+}
+
+#[inline(always)]
+fn product_plus<const FUSED: bool>(left: f64, right: f64, addend: f64) -> f64 {
+    if FUSED { left.mul_add(right, addend) } else { left * right + addend }
+}
+
 /// The library's `tanh` would take most of a step's time. This one has no branches or calls, so it
 /// runs on vector registers, and it is right to a few units of the last place.
 #[inline(always)]
-fn tanh(x: f64) -> f64 {
+fn tanh<const FUSED: bool>(x: f64) -> f64 {
     // Adding this leaves the nearest integer in the lowest bits.
     const SHIFTER: f64 = 1.5 * (1_u64 << 52) as f64;
     let twice = if x.abs() > 20.0 { 40.0 } else { 2.0 * x.abs() };
-    let shifted = twice * std::f64::consts::LOG2_E + SHIFTER;
-    let rest = twice - (shifted - SHIFTER) * std::f64::consts::LN_2;
-    let mut series = 0.0;
-    for term in TAYLOR {
-        series = (series + term) * rest;
+    let shifted = product_plus::<FUSED>(twice, std::f64::consts::LOG2_E, SHIFTER);
+    let rest = product_plus::<FUSED>(SHIFTER - shifted, std::f64::consts::LN_2, twice);
+    // Odd and even powers are summed side by side, which halves the chain of dependent steps.
+    let (square, mut odd, mut even) = (rest * rest, TAYLOR[0], 0.0);
+    for pair in TAYLOR[1..].as_chunks::<2>().0 {
+        even = product_plus::<FUSED>(even, square, pair[0]);
+        odd = product_plus::<FUSED>(odd, square, pair[1]);
     }
+    let series = product_plus::<FUSED>(even, rest, odd) * rest;
     let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
-    let exp_m1 = power * series + (power - 1.0);
+    let exp_m1 = product_plus::<FUSED>(power, series, power - 1.0);
     (exp_m1 / (exp_m1 + 2.0)).copysign(x)
 }
 
@@ -80,14 +100,12 @@ fn tanh(x: f64) -> f64 {
 mod tests {
     #[test]
     fn tanh_is_the_librarys() {
-        for x in (-3000..400).map(|step| 1.1_f64.powf(f64::from(step) / 3.0)).flat_map(|x| [x, -x])
-        {
-            assert!((super::tanh(x) / x.tanh() - 1.0).abs() < 1e-15, "{x}");
+        let sizes = (-3000..400).map(|step| 1.1_f64.powf(f64::from(step) / 3.0));
+        for tanh in [super::tanh::<true>, super::tanh::<false>] {
+            for x in sizes.clone().flat_map(|x| [x, -x]) {
+                assert!((tanh(x) / x.tanh() - 1.0).abs() < 1e-15, "{x}");
+            }
+            assert!(tanh(0.0) == 0.0 && tanh(f64::INFINITY) == 1.0 && tanh(f64::NAN).is_nan());
         }
-        assert!(
-            super::tanh(0.0) == 0.0
-                && super::tanh(f64::INFINITY) == 1.0
-                && super::tanh(f64::NAN).is_nan()
-        );
     }
 }
