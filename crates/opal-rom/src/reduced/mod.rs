@@ -1,13 +1,14 @@
 //! The reduced model.
 
 mod model;
+mod nodal;
 mod step;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use opal_core::internal::stored::Version;
-use opal_core::internal::{Columns, add_scaled, check, dot, files, vectorised};
+use opal_core::internal::{Columns, check, files};
 use opal_core::{Error, Linear, Model, Result, Span};
 use serde::{Deserialize, Serialize};
 
@@ -83,18 +84,18 @@ impl Reduced {
 
     /// The parameters and reduced coordinates of a full joint vector.
     pub fn reduce(&self, joint: &[f64]) -> Result<Vec<f64>> {
-        let (count, mut coordinates) = (self.problem.parameter_count(), Vec::new());
+        let (count, mut reduced) = (self.problem.parameter_count(), Vec::new());
         check::size("joint vector", count + self.problem.node_count(), joint.len())?;
-        self.write_coordinates(&joint[count..], &mut coordinates);
-        Ok([&joint[..count], &coordinates].concat())
+        self.write_reduced(joint, &mut reduced);
+        Ok(reduced)
     }
 
     /// The full joint vector of parameters and reduced coordinates.
     pub fn expand(&self, reduced: &[f64]) -> Result<Vec<f64>> {
         let count = self.problem.parameter_count();
         check::size("reduced vector", count + self.coordinate_count(), reduced.len())?;
-        let mut joint = [&reduced[..count], &vec![0.0; self.problem.node_count()]].concat();
-        self.write_nodal(&reduced[count..], &mut joint[count..]);
+        let mut joint = vec![0.0; count + self.problem.node_count()];
+        self.write_nodal(reduced, &mut joint);
         Ok(joint)
     }
 
@@ -125,42 +126,5 @@ impl Reduced {
         let Parts { basis, operators, ranges, .. } = files::load(path.as_ref(), "reduced model")?;
         Self::new(Arc::new(problem), basis, operators, ranges)
             .map_err(|cause| Error::invalid(path.as_ref().display(), cause))
-    }
-
-    fn write_coordinates(&self, state: &[f64], coordinates: &mut Vec<f64>) {
-        coordinates.clear();
-        vectorised(
-            #[inline(always)]
-            || {
-                for dual in self.parts.basis.duals.iter() {
-                    coordinates.push(dot(dual, state));
-                }
-            },
-        );
-        coordinates.extend(
-            self.parts.operators.places[2]
-                .iter()
-                .map(|&place| state[self.problem.fixed_nodes()[place]]),
-        );
-    }
-
-    fn write_nodal(&self, coordinates: &[f64], state: &mut [f64]) {
-        state.fill(0.0);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (mode, &weight) in self.parts.basis.modes.iter().zip(coordinates) {
-                    add_scaled(state, weight, mode);
-                }
-            },
-        );
-        for (shape, weight) in self.parts.operators.lifting.iter().zip(&coordinates[self.rank()..])
-        {
-            self.problem
-                .fixed_nodes()
-                .iter()
-                .zip(shape)
-                .for_each(|(&node, value)| state[node] += weight * value);
-        }
     }
 }

@@ -1,33 +1,32 @@
 //! The reduced step as a model, with its derivatives.
 
 use opal_core::internal::{Columns, dot, multiply_packed};
-use opal_core::{Adjoint, Model, Result, Span, Tangent, Warning, Workspace};
+use opal_core::{Adjoint, Batch, Model, Result, Span, Tangent, Warning, Workspace};
 
 use super::Reduced;
 
 impl Reduced {
-    /// Writes the coordinates of a state of this model.
-    fn enter(&self, state: &[f64], coordinates: &mut Vec<f64>) {
-        if self.nodal {
-            self.write_coordinates(state, coordinates)
-        } else {
-            state.clone_into(coordinates)
-        }
+    /// Writes the reduced form of joint vectors of this model.
+    fn enter(&self, joints: &[f64], reduced: &mut Vec<f64>) {
+        if self.nodal { self.write_reduced(joints, reduced) } else { joints.clone_into(reduced) }
     }
 
-    fn leave(&self, coordinates: &[f64], state: &mut [f64]) {
-        if self.nodal {
-            self.write_nodal(coordinates, state)
-        } else {
-            state.copy_from_slice(coordinates)
-        }
+    fn leave(&self, reduced: &[f64], joints: &mut [f64]) {
+        if self.nodal { self.write_nodal(reduced, joints) } else { joints.copy_from_slice(reduced) }
+    }
+
+    /// Steps one reduced joint vector. `after` starts as a copy of it.
+    fn step(&self, span: Span, before: &[f64], after: &mut [f64]) -> Result<()> {
+        let (parameters, before) = before.split_at(self.problem.parameter_count());
+        let after = &mut after[parameters.len()..];
+        self.parts.operators.step(&*self.problem, span, parameters, before, after).map(drop)
     }
 
     fn jacobian(&self, span: Span, input: &[f64]) -> Result<Columns> {
-        let ((parameters, state), mut coordinates) =
-            (input.split_at(self.problem.parameter_count()), Vec::new());
-        self.enter(state, &mut coordinates);
-        self.parts.operators.jacobian(&*self.problem, span, parameters, &coordinates)
+        let mut reduced = Vec::new();
+        self.enter(input, &mut reduced);
+        let (parameters, coordinates) = reduced.split_at(self.problem.parameter_count());
+        self.parts.operators.jacobian(&*self.problem, span, parameters, coordinates)
     }
 }
 
@@ -48,14 +47,32 @@ impl Model for Reduced {
         output: &mut [f64],
         work: &mut Workspace,
     ) -> Result<()> {
-        let ((parameters, state), [before, after]) =
-            (input.split_at(self.problem.parameter_count()), work.get::<[Vec<f64>; 2]>());
-        self.enter(state, before);
-        after.resize(before.len(), 0.0);
-        self.parts.operators.step(&*self.problem, span, parameters, before, after)?;
-        output[..parameters.len()].copy_from_slice(parameters);
-        self.leave(after, &mut output[parameters.len()..]);
+        let [before, after] = work.get::<[Vec<f64>; 2]>();
+        self.enter(input, before);
+        after.clone_from(before);
+        self.step(span, before, after)?;
+        self.leave(after, output);
         Ok(())
+    }
+
+    fn apply_batch(&self, span: Span, batch: &mut Batch<'_>, work: &mut Workspace) -> Result<()> {
+        let [before, after] = work.get::<[Vec<f64>; 2]>();
+        self.enter(batch.members().0, before);
+        after.clone_from(before);
+        let len = self.problem.parameter_count() + self.coordinate_count();
+        let members = before.chunks_exact(len).zip(after.chunks_exact_mut(len));
+        for (member, (before, after)) in members.enumerate() {
+            if let Err(cause) = self.step(span, before, after) {
+                batch.fail(member, cause);
+            }
+        }
+        self.leave(after, batch.members().1);
+        Ok(())
+    }
+
+    fn batch_size(&self) -> usize {
+        // More would have left the cache when they are checked.
+        4
     }
 
     fn tangent(&self) -> Option<&dyn Tangent> {
@@ -82,21 +99,14 @@ impl Tangent for Reduced {
         work: &mut Workspace,
     ) -> Result<()> {
         let (jacobian, count) = (self.jacobian(span, input)?, self.problem.parameter_count());
-        let (mut before, mut after) = (Vec::new(), vec![0.0; jacobian.rows()]);
-        for (direction, image) in
-            directions.chunks_exact(input.len()).zip(images.chunks_exact_mut(input.len()))
-        {
-            self.enter(&direction[count..], &mut before);
-            multiply_packed(
-                &mut after,
-                jacobian.data(),
-                &[&direction[..count], &before].concat(),
-                jacobian.rows(),
-                jacobian.cols(),
-            );
-            image[..count].copy_from_slice(&direction[..count]);
-            self.leave(&after, &mut image[count..]);
+        let (mut before, mut after) = (Vec::new(), Vec::new());
+        self.enter(directions, &mut before);
+        after.clone_from(&before);
+        let (rows, cols) = (jacobian.rows(), jacobian.cols());
+        for (before, after) in before.chunks_exact(cols).zip(after.chunks_exact_mut(cols)) {
+            multiply_packed(&mut after[count..], jacobian.data(), before, rows, cols);
         }
+        self.leave(&after, images);
         self.apply(span, input, output, work)
     }
 }
