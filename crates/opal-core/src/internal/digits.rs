@@ -10,3 +10,8 @@ pub fn short(value: f64, digits: usize) -> String {
         _ => format!("{value:.*e}", digits - 1),
     }
 }
+
+/// A time without the last digit that rounding left in it: 7.02, not 7.0200000000000005.
+pub fn tidy(time: f64) -> f64 {
+    format!("{time:.14e}").parse().unwrap_or(time)
+}

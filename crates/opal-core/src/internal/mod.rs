@@ -22,7 +22,7 @@ pub use crate::law::{gather_turns, nearest_turn};
 pub use crate::time::whole_steps;
 pub use checkpoints::{Checkpoints, Reversible};
 pub use columns::Columns;
-pub use digits::short;
+pub use digits::{short, tidy};
 pub use factor::Factoriser;
 pub use packed::{Unpacker, pack};
 pub use product::{

@@ -105,7 +105,7 @@ pub struct Notice {
 
 impl fmt::Display for Notice {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "at time {}: {}", self.time, self.warning)?;
+        write!(out, "at time {}: {}", crate::internal::tidy(self.time), self.warning)?;
         if self.count > 1 { write!(out, " ({} times in all)", self.count) } else { Ok(()) }
     }
 }
