@@ -27,7 +27,7 @@ pub use factor::Factoriser;
 pub use packed::{Unpacker, pack};
 pub use product::{
     LogProduct, add_product, add_scaled, add_scaled_by_vectors, dot, gram, multiply,
-    multiply_packed,
+    multiply_packed, multiply_symmetric,
 };
 pub use simd::{add_projections, has_fused_products, specialised, vectorised};
 pub use sparse::SparseCholesky;

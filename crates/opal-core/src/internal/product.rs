@@ -66,6 +66,16 @@ pub fn multiply_packed(out: &mut [f64], left: &[f64], right: &[f64], rows: usize
     }
 }
 
+/// [`multiply_packed`] for a product that is known to be symmetric.
+#[inline]
+pub fn multiply_symmetric(out: &mut [f64], left: &[f64], right: &[f64], rows: usize, inner: usize) {
+    if tiles::ROWS.contains(&rows) && (1..=64).contains(&inner) {
+        tiles::multiply_symmetric(out, &left[..rows * inner], right, rows)
+    } else {
+        multiply_packed(out, left, right, rows, inner)
+    }
+}
+
 fn multiply_short<const ROWS: usize>(out: &mut [f64], left: &[f64], right: &[f64], inner: usize) {
     let left = left.as_chunks::<ROWS>().0;
     for (index, out) in out.as_chunks_mut::<ROWS>().0.iter_mut().enumerate() {

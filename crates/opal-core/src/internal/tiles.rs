@@ -7,7 +7,12 @@ pub const ROWS: std::ops::RangeInclusive<usize> = 8..=48;
 
 /// `out = left * right` for packed columns. `left` has `rows` rows, within [`ROWS`], and some columns.
 pub fn multiply(out: &mut [f64], left: &[f64], right: &[f64], rows: usize) {
-    pulp::Arch::new().dispatch(Product { out, left, right, rows });
+    pulp::Arch::new().dispatch(Product { out, left, right, rows, upper: false });
+}
+
+/// The same for a product known to be symmetric, of which only the upper triangle is computed.
+pub fn multiply_symmetric(out: &mut [f64], left: &[f64], right: &[f64], rows: usize) {
+    pulp::Arch::new().dispatch(Product { out, left, right, rows, upper: true });
 }
 
 struct Product<'a> {
@@ -15,6 +20,7 @@ struct Product<'a> {
     left: &'a [f64],
     right: &'a [f64],
     rows: usize,
+    upper: bool,
 }
 
 impl WithSimd for Product<'_> {
@@ -45,7 +51,8 @@ impl Product<'_> {
         let (inner, cols) = (self.left.len() / rows, self.out.len() / rows);
         let mut starts = [0; TALL];
         (0..TALL).for_each(|vector| starts[vector] = ((first + vector) * lanes).min(rows - lanes));
-        for first in (0..cols).step_by(4) {
+        let skipped = if self.upper { starts[0] / 4 * 4 } else { 0 };
+        for first in (skipped..cols).step_by(4) {
             let last = cols - 1;
             let chosen = [first, last.min(first + 1), last.min(first + 2), last.min(first + 3)];
             let column = |col: usize| &self.right[chosen[col] * inner..][..inner];
@@ -69,13 +76,40 @@ impl Product<'_> {
                 }
             }
         }
+        if self.upper {
+            let (early, late) = self.out.split_at_mut(skipped * rows);
+            for (col, column) in early.chunks_exact_mut(rows).enumerate() {
+                for start in starts {
+                    for lane in 0..lanes {
+                        column[start + lane] = late[(start + lane - skipped) * rows + col];
+                    }
+                }
+            }
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use crate::Random;
-    use crate::internal::multiply_packed;
+    use crate::internal::{Columns, multiply_packed, multiply_symmetric};
+
+    #[test]
+    fn symmetric_products_equal_full_ones() {
+        for len in 1..52 {
+            let [mut left, mut right, mut half, mut full] =
+                [(); 4].map(|()| Columns::zeros(len, len));
+            Random::new(1, "test").fill_normal(left.data_mut());
+            right.assign(left.view().transpose());
+            multiply_packed(full.data_mut(), left.data(), right.data(), len, len);
+            half.data_mut().fill(f64::NAN);
+            multiply_symmetric(half.data_mut(), left.data(), right.data(), len, len);
+            assert!(
+                half.data().iter().zip(full.data()).all(|(a, b)| (a - b).abs() < 1e-13),
+                "{len}"
+            );
+        }
+    }
 
     #[test]
     fn packed_products_equal_three_plain_loops() {

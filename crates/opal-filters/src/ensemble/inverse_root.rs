@@ -3,11 +3,14 @@
 use opal_core::Result;
 use opal_core::internal::{Columns, Factoriser, dot, multiply, multiply_packed, vectorised};
 
+use super::legendre::Legendre;
+
 /// Up to this size a few dozen products beat an eigendecomposition.
 const MOST_BY_PRODUCTS: usize = 96;
 
 #[derive(Default)]
 pub(crate) struct InverseRoot {
+    legendre: Legendre,
     root: Columns,
     step: Columns,
     next: Columns,
@@ -23,7 +26,13 @@ impl InverseRoot {
         out: &mut Columns,
     ) -> Result<()> {
         if gram.rows() <= MOST_BY_PRODUCTS {
-            self.newton_schulz(gram, out);
+            // Either way may be needed first in any cycle, and must not allocate then.
+            for scratch in [&mut self.root, &mut self.step, &mut self.next] {
+                scratch.reshape(gram.rows(), gram.rows());
+            }
+            if !self.legendre.inverse_root(gram, out) {
+                self.newton_schulz(gram, out);
+            }
             return Ok(());
         }
         factoriser.eigen(gram.view(), &mut self.values, &mut self.root)?;
@@ -46,7 +55,6 @@ impl InverseRoot {
         self.root.copy_from(gram);
         blend_with_identity(&mut self.root, 1.0 / greatest, 1.0 / greatest);
         self.step.copy_from(&self.root);
-        self.next.reshape(len, len);
         for iteration in 0.. {
             let scale = (3.0 / (1.0 + least + least * least)).sqrt();
             blend_with_identity(&mut self.step, -0.5 * scale.powi(3), 1.5 * scale);
@@ -95,4 +103,35 @@ pub(super) fn spectral(
     }
     out.reshape(vectors.rows(), vectors.rows());
     multiply(out.view_mut(), scratch.view(), vectors.view().transpose());
+}
+
+#[cfg(test)]
+mod tests {
+    use opal_core::Random;
+
+    use super::*;
+
+    /// The scales pass from the series' shortest form, through its longest, to the iteration.
+    #[test]
+    fn products_give_the_root_of_the_eigendecomposition() -> Result<()> {
+        let (factoriser, random) = (&mut Factoriser::default(), &mut Random::new(1, "test"));
+        let scales =
+            || (-12..12).map(|power| 1.6_f64.powi(power)).chain([0.0, 1e-200, 1e-17, 1e-6]);
+        for (len, rank) in [(1, 1), (5, 9), (28, 1), (28, 40), (50, 20)] {
+            for scale in scales() {
+                let [mut gram, mut found, mut exact] = [(); 3].map(|()| Columns::zeros(len, len));
+                let (mut factor, mut own) = (Columns::zeros(len, rank), InverseRoot::default());
+                random.fill_normal(factor.data_mut());
+                multiply(gram.view_mut(), factor.view(), factor.view().transpose());
+                blend_with_identity(&mut gram, scale / (len + rank) as f64, 0.0);
+                own.solve(&gram, factoriser, &mut found)?;
+                factoriser.eigen(gram.view(), &mut own.values, &mut own.root)?;
+                let function = |value: f64| (1.0 + value).sqrt().recip();
+                spectral(&own.root, &own.values, function, &mut own.step, &mut exact);
+                let gap = (found.view() - exact.view()).norm_max();
+                assert!(gap < 1e-14 * (1.0 + scale), "{len} {rank} {scale}: {gap}");
+            }
+        }
+        Ok(())
+    }
 }

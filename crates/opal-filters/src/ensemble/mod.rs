@@ -4,6 +4,7 @@ mod basis;
 mod global;
 mod inverse_root;
 mod lanczos;
+mod legendre;
 mod letkf;
 mod offline;
 mod rows;
