@@ -136,26 +136,24 @@ pub fn apply_batch(
         (signature.input_len(), signature.output_len(), signature.copied());
     let frame: &mut Frame<Lanes> = work.get();
     frame.open(signature, span);
+    frame.faults.clear();
     for first in (0..batch.len()).step_by(LANES) {
         let count = LANES.min(batch.len() - first);
         let (inputs, outputs) = batch.members();
-        let inputs = &inputs[first * input_len..][..count * input_len];
-        for (index, place) in frame.arguments(signature).enumerate() {
-            // Spare lanes repeat the last member, so that they neither fail nor take more steps.
-            for lane in 0..LANES {
-                place.0[lane] = inputs[lane.min(count - 1) * input_len + index];
-            }
-        }
+        // Spare lanes repeat the last member, so that they neither fail nor take more steps.
+        let members: [&[f64]; LANES] = std::array::from_fn(|lane| {
+            &inputs[(first + lane.min(count - 1)) * input_len..][..input_len]
+        });
+        frame.values.resize(signature.states, Lanes::from(0.0));
+        Lanes::gather(&mut frame.parameters[..signature.parameters], members, 0);
+        Lanes::gather(&mut frame.values, members, signature.parameters);
         vectorised(
             #[inline(always)]
             || kernel.run(span, frame),
         );
         let outputs = &mut outputs[first * output_len..][..count * output_len];
-        for (index, result) in frame.parameters[..copied].iter().chain(&frame.values).enumerate() {
-            for lane in 0..count {
-                outputs[lane * output_len + index] = result.0[lane];
-            }
-        }
+        Lanes::scatter(&frame.parameters[..copied], outputs, output_len, 0);
+        Lanes::scatter(&frame.values, outputs, output_len, copied);
         for (lane, cause) in frame.faults.drain(..).filter(|(lane, _)| *lane < count) {
             batch.fail(first + lane, cause);
         }

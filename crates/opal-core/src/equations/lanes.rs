@@ -81,3 +81,30 @@ impl Operations for Lanes {
         each_lane!(|lane| self.0[lane].choose(positive.0[lane], otherwise.0[lane]))
     }
 }
+
+impl Lanes {
+    /// Fills `places` with each member's entries from `first` on.
+    #[inline(always)]
+    pub(super) fn gather(places: &mut [Self], mut members: [&[f64]; LANES], first: usize) {
+        members.iter_mut().for_each(|member| *member = &member[first..][..places.len()]);
+        for (index, place) in places.iter_mut().enumerate() {
+            for (lane, member) in place.0.iter_mut().zip(&members) {
+                *lane = member[index];
+            }
+        }
+    }
+
+    /// Writes `results` from the entry `first` on, to as many members of `len` entries as there are.
+    #[inline(always)]
+    pub(super) fn scatter(results: &[Self], members: &mut [f64], len: usize, first: usize) {
+        let (fours, rest) = results.as_chunks::<4>();
+        for lane in 0..LANES {
+            let Some(member) = members.get_mut(lane * len..(lane + 1) * len) else { return };
+            let (own, own_rest) = member[first..][..results.len()].as_chunks_mut::<4>();
+            for (own, four) in own.iter_mut().zip(fours) {
+                *own = [four[0].0[lane], four[1].0[lane], four[2].0[lane], four[3].0[lane]];
+            }
+            own_rest.iter_mut().zip(rest).take(3).for_each(|(own, result)| *own = result.0[lane]);
+        }
+    }
+}

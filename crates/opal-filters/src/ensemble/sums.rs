@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use opal_core::internal::{Columns, LogProduct, Team, add_product, add_scaled, vectorised};
+use opal_core::internal::{Columns, LogProduct, Team, add_product, add_scaled, gram, vectorised};
 use opal_core::{Random, Result};
 use rayon::prelude::*;
 
@@ -120,7 +120,7 @@ impl Sums {
                 },
             );
             let block = self.block.view();
-            add_product(self.gram.view_mut(), 1.0, block.transpose(), block);
+            gram(self.gram.view_mut(), block.transpose());
             if let Some(random) = perturb {
                 self.draws.reshape(members, part.len());
                 self.draws.iter_mut().zip(part).for_each(|(draws, row)| {
@@ -133,6 +133,9 @@ impl Sums {
                     self.draws.view().transpose(),
                 );
             }
+        }
+        for col in 1..=width {
+            (0..col).for_each(|row| self.gram[(row, col)] = self.gram[(col, row)]);
         }
     }
 }
