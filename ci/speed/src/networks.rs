@@ -2,7 +2,7 @@
 
 use opal_core::Result;
 use opal_core::ndarray::{Array2, arr1, s};
-use opal_esn::EchoState;
+use opal_esn::{EchoState, Normalisation};
 
 use crate::timing::{Timing, best};
 
@@ -13,7 +13,12 @@ pub fn fit<const UNITS: usize>() -> Result<Timing> {
     };
     let series = Array2::from_shape_fn((5000, 2), |(step, axis)| point(step, axis));
     let (each, network) = best(|| {
-        EchoState::new(UNITS).input_scale(0.1).ridge(1e-3).noise(0.0).train(&[series.view()])
+        EchoState::new(UNITS)
+            .normalisation(Normalisation::Range)
+            .input_scale(0.1)
+            .ridge(1e-3)
+            .noise(0.0)
+            .train(&[series.view()])
     })?;
     let outcome = format!("next step off by {:.1e}", (network.output()[0] - point(5000, 0)).abs());
     let mut replayed = network.clone();

@@ -27,7 +27,7 @@ impl Extent {
                 return Err(Error::invalid(
                     argument,
                     format!(
-                        "it is too short: it has {} rows, and {purpose} need {rows}",
+                        "it is too short: it has {} rows, one for each time, and {purpose} need {rows}",
                         one.nrows()
                     ),
                 ));
@@ -62,6 +62,17 @@ impl Extent {
             extent.greatest.push(greatest);
         }
         Ok(extent)
+    }
+
+    /// The least and greatest value of each input, over copies scaled by these factors.
+    pub fn ends(
+        &self,
+        factors: impl Iterator<Item = f64> + Clone,
+    ) -> impl Iterator<Item = (f64, f64)> {
+        self.least.iter().zip(&self.greatest).map(move |(least, greatest)| {
+            let ends = factors.clone().flat_map(|factor| [factor * least, factor * greatest]);
+            (ends.clone().fold(f64::INFINITY, f64::min), ends.fold(f64::NEG_INFINITY, f64::max))
+        })
     }
 }
 

@@ -14,6 +14,8 @@ pub(crate) struct Weights {
     pub reservoir: Reservoir,
     /// A column for each output.
     pub readout: Columns,
+    /// What each output is measured from.
+    pub centres: Vec<f64>,
     /// The values between which each output has not diverged.
     pub limits: Vec<(f64, f64)>,
     pub ridge: f64,
@@ -39,16 +41,7 @@ pub struct Network {
 }
 
 impl Network {
-    pub(crate) fn new(
-        reservoir: Reservoir,
-        readout: Columns,
-        limits: Vec<(f64, f64)>,
-        ridge: f64,
-    ) -> Self {
-        Self::from_weights(Weights { reservoir, readout, limits, ridge, validation_error: None })
-    }
-
-    pub(crate) fn from_weights(weights: Weights) -> Self {
+    pub(crate) fn new(weights: Weights) -> Self {
         let (state, units) = (weights.reservoir.at_rest(), weights.reservoir.units);
         let [output, trial_output, input] = [(); 3].map(|()| vec![0.0; weights.readout.cols()]);
         let (features, slopes) = (vec![0.0; units + 1], vec![0.0; units]);
@@ -186,10 +179,9 @@ impl Network {
         vectorised(
             #[inline(always)]
             || {
-                for (output, weights) in
-                    self.trial_output.iter_mut().zip(self.weights.readout.iter())
-                {
-                    *output = dot(weights, &self.features);
+                let columns = self.weights.readout.iter().zip(&self.weights.centres);
+                for (output, (weights, centre)) in self.trial_output.iter_mut().zip(columns) {
+                    *output = centre + dot(weights, &self.features);
                 }
             },
         );

@@ -81,7 +81,8 @@ impl Sparse {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Reservoir {
     pub units: usize,
-    /// What each input is divided by.
+    /// What each input is measured from, and then divided by.
+    pub centres: Vec<f64>,
     pub scales: Vec<f64>,
     pub dynamics: Dynamics,
     /// One entry in each row; the last column is the bias's.
@@ -94,6 +95,7 @@ impl Reservoir {
     pub fn random(
         units: usize,
         connectivity: usize,
+        centres: Vec<f64>,
         scales: Vec<f64>,
         dynamics: Dynamics,
         seed: u64,
@@ -110,7 +112,7 @@ impl Reservoir {
             );
         })?;
         recurrent.values.iter_mut().for_each(|value| *value /= radius);
-        Ok(Self { units, scales, dynamics, inputs, recurrent })
+        Ok(Self { units, centres, scales, dynamics, inputs, recurrent })
     }
 
     pub fn validate(&self) -> Result<()> {
@@ -119,6 +121,8 @@ impl Reservoir {
         check::each("scale of an input", &self.scales, "positive and finite", |scale| {
             scale > 0.0 && scale.is_finite()
         })?;
+        check::size("centres of the inputs", self.scales.len(), self.centres.len())?;
+        check::finite("centres of the inputs", &self.centres)?;
         self.dynamics.validate()?;
         check::size("input weights", self.units, self.inputs.values.len())?;
         self.inputs.validate("input weights", self.units, self.scales.len() + 1)?;
@@ -137,8 +141,8 @@ impl Reservoir {
         state
             .input
             .iter_mut()
-            .zip(input.iter().zip(&self.scales))
-            .for_each(|(place, (value, scale))| *place = value / scale);
+            .zip(input.iter().zip(self.centres.iter().zip(&self.scales)))
+            .for_each(|(place, (value, (centre, scale)))| *place = (value - centre) / scale);
         state.input[input.len()] = input_bias;
         vectorised(
             #[inline(always)]
@@ -194,7 +198,8 @@ mod tests {
             (0..).zip([(1, 1), (2, 5), (7, 2), (40, 1), (100, 5), (300, 3), (300, 20)].repeat(3))
         {
             let Sparse { columns, values } =
-                Reservoir::random(units, connectivity, vec![1.0], dynamics, seed)?.recurrent;
+                Reservoir::random(units, connectivity, vec![0.0], vec![1.0], dynamics, seed)?
+                    .recurrent;
             let mut dense = Mat::<f64>::zeros(units, units);
             columns
                 .iter()

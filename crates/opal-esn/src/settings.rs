@@ -8,15 +8,18 @@ use crate::reservoir::Dynamics;
 use crate::training::Trainer;
 use crate::{Activation, Network, RecycleValidation, Transform};
 
-/// What each input is divided by. Inputs are not centred.
+/// How each input is brought to the scale of the units.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Normalisation {
-    /// Its range in the training series.
+    /// Measured from the middle of its range in the training series, and divided by that range.
+    /// Outputs are measured from their own middle, so neither units nor offsets matter.
+    Centred,
+    /// Only divided by its range, as in the paper. An input far from zero saturates the units.
     Range,
-    /// Its standard deviation there.
+    /// Only divided by its standard deviation.
     Std,
-    /// 1.
+    /// Left as it is.
     None,
 }
 
@@ -64,7 +67,7 @@ impl EchoState {
                 activation,
                 transform,
             },
-            normalisation: Normalisation::Range,
+            normalisation: Normalisation::Centred,
             washout: 30,
             ridge: 1e-8,
             noise: 0.03,
@@ -115,7 +118,7 @@ impl EchoState {
         self
     }
 
-    /// Sets what inputs are divided by; their range by default.
+    /// Sets how inputs are scaled; [`Normalisation::Centred`] by default.
     pub fn normalisation(self, normalisation: Normalisation) -> Self {
         Self { normalisation, ..self }
     }

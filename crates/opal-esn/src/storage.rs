@@ -20,12 +20,13 @@ struct Stored<'a> {
 
 impl Stored<'_> {
     fn into_network(self) -> Result<Network> {
-        let Weights { reservoir, readout, limits, .. } = &*self.weights;
+        let Weights { reservoir, readout, centres, limits, .. } = &*self.weights;
         reservoir.validate()?;
         check::size("rows of the output weights", reservoir.units + 1, readout.rows())?;
         check::size("columns of the output weights", reservoir.scales.len(), readout.cols())?;
+        check::size("centres of the outputs", readout.cols(), centres.len())?;
         check::size("limits of the outputs", readout.cols(), limits.len())?;
-        let mut network = Network::from_weights(self.weights.into_owned());
+        let mut network = Network::new(self.weights.into_owned());
         network.restore_state(&self.state)?;
         Ok(network)
     }

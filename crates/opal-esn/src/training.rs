@@ -6,6 +6,7 @@ use opal_core::ndarray::{ArrayView2, s};
 use opal_core::{Error, Random, Result};
 
 use crate::data::Extent;
+use crate::network::Weights;
 use crate::reservoir::{Dynamics, Reservoir};
 use crate::{EchoState, Network, Normalisation};
 
@@ -28,9 +29,22 @@ pub(crate) struct Trainer<'a, 'b> {
 /// The sums of one reservoir over all series, from which any ridge gives a network.
 pub(crate) struct Regression {
     reservoir: Reservoir,
+    centres: Vec<f64>,
     limits: Vec<(f64, f64)>,
     gram: Columns,
     moments: Columns,
+}
+
+/// What each copy of the series is scaled by.
+fn factors(settings: &EchoState) -> impl Iterator<Item = f64> + Clone {
+    [1.0].into_iter().chain(settings.augmentation.iter().copied())
+}
+
+/// What each column is measured from.
+fn centres(settings: &EchoState, extent: &Extent) -> Vec<f64> {
+    let centred = settings.normalisation == Normalisation::Centred;
+    let centre = |(least, greatest)| if centred { f64::midpoint(least, greatest) } else { 0.0 };
+    extent.ends(factors(settings)).map(centre).collect()
 }
 
 impl<'a, 'b> Trainer<'a, 'b> {
@@ -50,7 +64,7 @@ impl<'a, 'b> Trainer<'a, 'b> {
             None => (series.iter().map(|one| one.slice(s![1.., ..])).collect(), extent.clone()),
         };
         let scales = match settings.normalisation {
-            Normalisation::Range => extent
+            Normalisation::Centred | Normalisation::Range => extent
                 .greatest
                 .iter()
                 .zip(&extent.least)
@@ -62,15 +76,12 @@ impl<'a, 'b> Trainer<'a, 'b> {
         let reservoir = Reservoir::random(
             settings.units,
             settings.connectivity,
+            centres(settings, &extent),
             scales,
             settings.dynamics,
             settings.seed,
         )?;
         Ok(Self { settings, series, extent, targets, reservoir })
-    }
-
-    fn factors(&self) -> impl Iterator<Item = f64> + Clone {
-        [1.0].into_iter().chain(self.settings.augmentation.iter().copied())
     }
 
     /// Runs every series and its scaled copies through a reservoir with these dynamics.
@@ -89,11 +100,12 @@ impl<'a, 'b> Trainer<'a, 'b> {
         };
 
         let (mut input, mut latest) = (vec![0.0; inputs], vec![0.0; len]);
+        let centres = centres(self.settings, &self.targets.1);
         let copies = self
             .series
             .iter()
             .zip(&self.targets.0)
-            .flat_map(|series| self.factors().map(move |factor| (series, factor)));
+            .flat_map(|series| factors(self.settings).map(move |factor| (series, factor)));
         for (copy, ((series, wanted), factor)) in (0..).zip(copies) {
             let (mut state, mut random) =
                 (reservoir.at_rest(), Random::new(self.settings.seed, "input noise").at(copy));
@@ -110,8 +122,8 @@ impl<'a, 'b> Trainer<'a, 'b> {
                     targets
                         .row_mut(filled)
                         .iter_mut()
-                        .zip(wanted.row(row))
-                        .for_each(|(target, value)| *target = factor * value);
+                        .zip(wanted.row(row).iter().zip(&centres))
+                        .for_each(|(target, (value, centre))| *target = factor * value - centre);
                     filled = (filled + 1) % BLOCK;
                     if filled == 0 {
                         flush(&features, &targets, BLOCK);
@@ -120,22 +132,15 @@ impl<'a, 'b> Trainer<'a, 'b> {
             }
         }
         flush(&features, &targets, filled);
-        Regression {
-            reservoir,
-            limits: (0..inputs).map(|input| self.limits(input)).collect(),
-            gram: sums,
-            moments,
-        }
+        Regression { reservoir, centres, limits: self.limits(), gram: sums, moments }
     }
 
-    /// The values between which an output has not diverged.
-    fn limits(&self, input: usize) -> (f64, f64) {
-        let ends = self.factors().flat_map(|factor| {
-            [self.targets.1.least[input], self.targets.1.greatest[input]].map(|end| factor * end)
-        });
-        let (least, greatest) =
-            (ends.clone().fold(f64::INFINITY, f64::min), ends.fold(f64::NEG_INFINITY, f64::max));
-        (least - DIVERGED * (greatest - least), greatest + DIVERGED * (greatest - least))
+    /// The values between which each output has not diverged.
+    fn limits(&self) -> Vec<(f64, f64)> {
+        let widen = |(least, greatest): (f64, f64)| {
+            (least - DIVERGED * (greatest - least), greatest + DIVERGED * (greatest - least))
+        };
+        self.targets.1.ends(factors(self.settings)).map(widen).collect()
     }
 }
 
@@ -170,6 +175,13 @@ impl Regression {
         let mut sides: MatMut<'_, f64> = readout.view_mut();
         Factoriser::solve_lower(root.view(), sides.as_mut());
         Factoriser::solve_lower_transposed(root.view(), sides);
-        Ok(Network::new(self.reservoir.clone(), readout, self.limits.clone(), ridge))
+        Ok(Network::new(Weights {
+            reservoir: self.reservoir.clone(),
+            readout,
+            centres: self.centres.clone(),
+            limits: self.limits.clone(),
+            ridge,
+            validation_error: None,
+        }))
     }
 }

@@ -7,7 +7,7 @@ use std::time::Instant;
 use example_support::{Options, Outcome, Parser, Report};
 use opal_core::ndarray::ArrayView2;
 use opal_core::{Ode, Phase, Simulation, Stencil};
-use opal_esn::{EchoState, RecycleValidation};
+use opal_esn::{EchoState, Normalisation, RecycleValidation};
 use opal_plot::{Figure, Panel};
 
 fn hopf(_: f64, _: &[f64], point: &[f64], rates: &mut [f64]) {
@@ -18,6 +18,7 @@ fn hopf(_: f64, _: &[f64], point: &[f64], rates: &mut [f64]) {
 
 fn plain(units: usize, seed: u64) -> EchoState {
     EchoState::new(units)
+        .normalisation(Normalisation::Range)
         .radius(0.9)
         .input_scale(0.1)
         .connectivity(5)

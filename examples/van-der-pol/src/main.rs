@@ -14,7 +14,7 @@ use opal_core::{
     Covariance, Law, Linear, Ode, Problem, Result, Simulation, Stencil, build_biased_observations,
     build_prior,
 };
-use opal_esn::{EchoState, FromData, RecycleValidation};
+use opal_esn::{EchoState, FromData, Normalisation, RecycleValidation};
 use opal_filters::{BiasAware, EnsembleKalman, Filter, Inflation};
 use oscillator::{BOX, OMEGA, PARAMETERS, VanDerPol, joint};
 
@@ -60,6 +60,7 @@ fn experiment(options: &Options) -> Outcome {
         .input_scale(0.05, 3.0)
         .ridges([1e-16, 1e-12, 1e-8]);
     let echo = EchoState::new(100)
+        .normalisation(Normalisation::Range)
         .connectivity(5)
         .augmentation([-0.1, 0.01])
         .validated(validation)

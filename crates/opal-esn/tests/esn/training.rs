@@ -11,6 +11,7 @@ use crate::{rmse, waves};
 fn training_is_ridge_regression_over_all_series_and_copies() -> Result<()> {
     let (series, units, washout, ridge) = ([waves(0..300, 2), waves(500..600, 2)], 20, 10, 0.01);
     let settings = EchoState::new(units)
+        .normalisation(Normalisation::Range)
         .washout(washout)
         .ridge(ridge)
         .noise(0.0)
@@ -56,7 +57,7 @@ fn a_seed_fixes_the_network() -> Result<()> {
 
 #[test]
 fn units_do_not_matter() -> Result<()> {
-    for normalisation in [Normalisation::Range, Normalisation::Std] {
+    for normalisation in [Normalisation::Centred, Normalisation::Range, Normalisation::Std] {
         let forecast = |unit: f64| {
             let network = EchoState::new(50)
                 .normalisation(normalisation)
@@ -68,6 +69,18 @@ fn units_do_not_matter() -> Result<()> {
             relative_gap(&forecast(1e-9)?, &forecast(1.0)?) < 1e-7
                 && relative_gap(&forecast(1e9)?, &forecast(1.0)?) < 1e-7
         );
+    }
+    Ok(())
+}
+
+#[test]
+fn offsets_do_not_matter() -> Result<()> {
+    let forecast = |offset: f64| {
+        let network = EchoState::new(50).ridge(1e-4).train(&[(waves(0..500, 2) + offset).view()]);
+        Ok::<_, opal_esn::Error>(network?.forecast(20)? - offset)
+    };
+    for offset in [288.0, -1e6] {
+        assert!(relative_gap(&forecast(offset)?, &forecast(0.0)?) < 1e-7, "{offset}");
     }
     Ok(())
 }
