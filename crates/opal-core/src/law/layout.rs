@@ -97,10 +97,17 @@ impl Layout {
         self.len == 0
     }
 
-    /// The entries of a named block or variable.
+    /// The entries of a named block or variable, or of one place in a block, such as `state[3]`.
     pub fn range(&self, name: &str) -> Result<Range<usize>> {
-        let found = self.names.iter().find(|(known, _)| known == name);
-        found.map(|(_, range)| range.clone()).ok_or_else(|| {
+        let named = |name: &str| {
+            self.names.iter().find(|(known, _)| known == name).map(|(_, range)| range.clone())
+        };
+        let place = || {
+            let (block, place) = name.strip_suffix(']')?.rsplit_once('[')?;
+            let index = named(block)?.nth(place.parse().ok()?)?;
+            Some(index..index + 1)
+        };
+        named(name).or_else(place).ok_or_else(|| {
             let known: Vec<&str> =
                 self.names.iter().take(40).map(|(known, _)| known.as_str()).collect();
             Error::invalid("name", format!("`{name}` is not among [{}]", known.join(", ")))
@@ -110,7 +117,13 @@ impl Layout {
     /// The position of a named variable.
     pub fn index(&self, name: &str) -> Result<usize> {
         let range = self.range(name)?;
-        check::size(&format!("variable `{name}`"), 1, range.len())?;
+        if range.len() != 1 {
+            let reason = format!(
+                "`{name}` is a block of {}; name one entry, as in `{name}[0]`",
+                range.len()
+            );
+            return Err(Error::invalid("name", reason));
+        }
         Ok(range.start)
     }
 

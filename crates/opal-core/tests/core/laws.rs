@@ -53,6 +53,9 @@ fn names_reach_variables_and_blocks() -> Result<()> {
         (law.layout().range("normal")?, law.layout().index("b")?, law.layout().name(1)),
         (1..3, 2, "a".to_owned())
     );
+    assert_eq!(law.layout().index("normal[1]")?, 2);
+    assert_error(law.layout().index("normal[2]"), &["`normal[2]`"]);
+    assert_error(law.layout().index("normal"), &["block of 2", "`normal[0]`"]);
     assert_error(law.layout().index("c"), &["`c`", "a, b"]);
     assert_error(correlated()?.named(["a", "a"]), &["`a`", "twice"]);
     Ok(())
