@@ -38,6 +38,10 @@ impl Clock {
         }
     }
 
+    pub fn has_dates(&self) -> bool {
+        self.calendar.is_some()
+    }
+
     pub fn show(&self, time: f64) -> String {
         let date = self.calendar.and_then(|(start, unit)| match unit {
             // Rounded to a millisecond, which the division by the unit cannot have disturbed.
@@ -60,7 +64,9 @@ fn date(node: &Node) -> Result<Date> {
     } else {
         None
     };
-    date.ok_or_else(|| node.fault("the times are dates, so write this one as 1958-03-29"))
+    date.ok_or_else(|| {
+        node.fault("the times are dates, so write this one as a date, such as 1958-03-29")
+    })
 }
 
 pub struct Data {

@@ -51,12 +51,10 @@ fn formula(node: &Node, names: &Names) -> Result<Vec<Step>> {
     }
 }
 
-/// Every word in the text of a table's values.
+/// Every possible name in the text of a table's values.
 fn words(node: &Node) -> Vec<&str> {
     match &node.value {
-        Value::Text(text) => {
-            text.split(|letter: char| !letter.is_alphanumeric() && letter != '_').collect()
-        }
+        Value::Text(text) => expression::words(text).collect(),
         Value::Table(entries) => entries.iter().flat_map(words).collect(),
         _ => Vec::new(),
     }
@@ -153,7 +151,7 @@ impl Experiment {
                 .into_iter()
                 .chain([table.need("sensors")?])
                 .flat_map(words)
-                .filter(|word| expression::is_name(word) && data.table.text(word).is_ok()),
+                .filter(|word| data.table.text(word).is_ok()),
         );
         inputs.retain(|word| {
             !names.contains_key(*word) && names.insert(word.to_string(), Step::Time).is_none()

@@ -4,7 +4,7 @@ mod parse;
 
 use opal_core::{Equations, Real};
 
-pub use parse::{Names, is_name, parse};
+pub use parse::{Names, is_name, parse, words};
 
 /// The most values that can wait at once, which the limit on nesting guarantees.
 const TALLEST: usize = 4 * parse::DEEPEST + 4;
@@ -178,6 +178,8 @@ mod tests {
         let deep = "(".repeat(5000);
         for (text, words) in [
             ("rat * x", "did you mean `rate`"),
+            ("Outside (C)", "between backticks"),
+            ("`rate * x", "a second backtick"),
             ("2 x", "an operator"),
             ("sin(x", "`)`"),
             ("min(x)", "`,`"),
@@ -196,7 +198,7 @@ mod tests {
         #![proptest_config(ProptestConfig { cases: 5000, ..fixtures::seeded() })]
 
         #[test]
-        fn brackets_round_any_text_change_nothing(text in r"(x|t|2|\.|e|é|u\[1\]|sin\(|max\(|[-+*/^(),\[ ]){0,14}") {
+        fn brackets_round_any_text_change_nothing(text in r"(x|`|t|2|\.|e|é|u\[1\]|sin\(|max\(|[-+*/^(),\[ ]){0,14}") {
             if let Ok(plain) = value(&text) {
                 prop_assert_eq!(value(&format!("({text})")).map(f64::to_bits), Ok(plain.to_bits()));
             }

@@ -24,6 +24,27 @@ fn is_in_name(letter: char) -> bool {
     letter.is_alphanumeric() || letter == '_'
 }
 
+/// Every word of a formula that may be a name, and all that stands between backticks.
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
+    let plain =
+        text.split('`').step_by(2).flat_map(|part| part.split(|letter| !is_in_name(letter)));
+    plain.filter(|word| is_name(word)).chain(text.split('`').skip(1).step_by(2))
+}
+
+/// A word that is like none of the known ones may be the start of a column's heading.
+fn remedy<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let is_like = |known: &&str| {
+        2 * strsim::damerau_levenshtein(&word[..word.floor_char_boundary(40)], known)
+            <= known.len() + 1
+    };
+    match suggestion(word, known.filter(is_like)) {
+        none if none.is_empty() => {
+            "; put a column's name between backticks if it has spaces or signs".to_owned()
+        }
+        nearest => nearest,
+    }
+}
+
 pub fn parse(text: &str, names: &Names) -> Parsed<Vec<Step>> {
     if text.len() > LONGEST {
         return Err(format!("a formula may have at most {LONGEST} characters"));
@@ -141,6 +162,12 @@ impl<'a> Parser<'a> {
             self.push(Step::Number(number));
             return Ok(());
         }
+        if let Some(quoted) = self.rest.strip_prefix('`') {
+            let (name, _) =
+                quoted.split_once('`').ok_or_else(|| self.expected("a second backtick"))?;
+            self.take(name.len() + 2);
+            return self.named(name).map(|step| self.push(step));
+        }
         let mut len = self.rest.find(|letter| !is_in_name(letter)).unwrap_or(self.rest.len());
         if len == 0 {
             return Err(self.expected("a value"));
@@ -152,15 +179,19 @@ impl<'a> Parser<'a> {
             (name, true) => self.call(name)?,
             ("t", _) => Step::Time,
             ("pi", _) => Step::Number(std::f64::consts::PI),
-            (name, _) => *self.names.get(name).ok_or_else(|| {
-                format!(
-                    "`{name:.40}` is not a variable, a parameter or an input{}",
-                    suggestion(name, self.names.keys().map(String::as_str))
-                )
-            })?,
+            (name, _) => self.named(name)?,
         };
         self.push(step);
         Ok(())
+    }
+
+    fn named(&self, name: &str) -> Parsed<Step> {
+        self.names.get(name).copied().ok_or_else(|| {
+            format!(
+                "`{name:.40}` is not a variable, a parameter or an input{}",
+                remedy(name, self.names.keys().map(String::as_str))
+            )
+        })
     }
 
     fn call(&mut self, name: &str) -> Parsed<Step> {
@@ -171,10 +202,7 @@ impl<'a> Parser<'a> {
         let unknown = || {
             format!(
                 "`{name:.40}` is not a function{}",
-                suggestion(
-                    name,
-                    functions.clone().map(|known| known.0).filter(|word| word.len() > 1)
-                )
+                remedy(name, functions.clone().map(|known| known.0).filter(|word| word.len() > 1))
             )
         };
         let step = functions.clone().find(|known| known.0 == name).ok_or_else(unknown)?.1;

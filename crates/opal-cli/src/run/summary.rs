@@ -24,6 +24,9 @@ pub fn write(
     let consistency = Consistency::new(results.innovations().get(skipped..).unwrap_or_default());
     let log_likelihood = 0.0 - consistency.negative_log_likelihood();
     let mut text = format!("log-likelihood {log_likelihood:.4}\n");
+    if experiment.clock.has_dates() {
+        text += &format!("time is in {}\n", experiment.clock.label);
+    }
     let mut parameters = Map::new();
     for (index, name) in experiment.names[..experiment.parameters].iter().enumerate() {
         let (mean, std) = (track.means()[(last, index)], track.stds()[(last, index)]);
@@ -71,6 +74,7 @@ pub fn write(
         "format_version": 1,
         "method": experiment.method_name()?,
         "seed": experiment.seed,
+        "time": experiment.clock.label,
         "log_likelihood": log_likelihood,
         "parameters": parameters,
         "noise": { "state": state, "sensors": sensors },

@@ -115,6 +115,22 @@ fn inputs_time_and_full_covariances_have_their_closed_form() {
 }
 
 #[test]
+fn any_heading_can_be_an_input_and_the_unit_of_dates_is_told() {
+    let folder = Folder::new();
+    folder.write("data.csv", "when,Push (m/day),x\n2026-01-05,2,\n2026-01-08,5,6\n");
+    let experiment = r#"
+        state.x = { mean = 0, std = 1 }
+        model = { kind = "ode", equations.x = "`Push (m/day)`" }
+        observations = { file = "data.csv", time = "when", sensors.x = { measures = "x", std = 1 } }
+        method.name = "kalman""#;
+    folder.write("experiment.toml", experiment);
+    assert_eq!(folder.summary()["time"], "days since 2026-01-05");
+    assert_close(folder.column("results/estimates.csv", "x_mean"), [0.0, 6.0], 1e-9);
+    let printed = folder.run("run experiment.toml").stdout;
+    assert!(String::from_utf8_lossy(&printed).contains("time is in days since 2026-01-05"));
+}
+
+#[test]
 fn mistakes_are_named_with_their_line_and_remedy() {
     let cases: [(&str, &str, &[&str]); 9] = [
         (

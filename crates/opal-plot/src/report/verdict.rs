@@ -47,7 +47,7 @@ pub(super) fn confidence(innovations: &[Innovation]) -> Finding {
         _ => (true, "The stated uncertainty fits the data", ""),
     };
     let figures = format!(
-        "readings miss their predictions by {:.2} times what it expects (NIS {:.2}; chance gives {:.2} to {:.2})",
+        "readings miss their predictions by {:.2} times what it expects (NIS {:.3}; chance gives {:.3} to {:.3})",
         nis.value.sqrt(),
         nis.value,
         nis.lower,
