@@ -13,7 +13,8 @@ use crate::{Activation, Network, RecycleValidation, Transform};
 #[non_exhaustive]
 pub enum Normalisation {
     /// Measured from the middle of its range in the training series, and divided by that range.
-    /// Outputs are measured from their own middle, so neither units nor offsets matter.
+    /// Outputs are measured from their own middle, so neither units nor offsets matter, except
+    /// that [`EchoState::augmentation`] scales its copies about zero.
     Centred,
     /// Only divided by its range, as in the paper. An input far from zero saturates the units.
     Range,

@@ -52,7 +52,7 @@ impl Clock {
     }
 
     pub fn read(&self, node: &Node) -> Result<f64> {
-        if self.calendar.is_some() { date(node).map(|date| self.of(date)) } else { node.number() }
+        if self.has_dates() { date(node).map(|date| self.of(date)) } else { node.number() }
     }
 }
 

@@ -17,7 +17,7 @@ pub use data::{Clock, Inputs};
 pub use method::{Built, TAPERS};
 use model::{Kind, Scope};
 use node::Value;
-pub use node::{Node, suggestion};
+pub use node::{Node, suggestion_within};
 pub use sensors::Sensor;
 use variables::Block;
 

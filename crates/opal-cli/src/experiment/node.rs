@@ -32,12 +32,22 @@ pub struct Node {
 }
 
 /// "; did you mean ...?", with the known word that is nearest to `word`.
-pub fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
+fn suggestion<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
+    suggestion_within(word, known, |_| usize::MAX).unwrap_or_default()
+}
+
+/// The same, among the known words that `word` misses by no more edits than each one's `reach`.
+pub fn suggestion_within<'a>(
+    word: &str,
+    known: impl Iterator<Item = &'a str>,
+    reach: impl Fn(&str) -> usize,
+) -> Option<String> {
     let word: String = word.chars().take(40).collect();
     known
-        .min_by_key(|known| strsim::damerau_levenshtein(&word, known))
-        .map(|nearest| format!("; did you mean `{nearest}`?"))
-        .unwrap_or_default()
+        .map(|known| (known, strsim::damerau_levenshtein(&word, known)))
+        .filter(|&(known, edits)| edits <= reach(known))
+        .min_by_key(|&(_, edits)| edits)
+        .map(|(nearest, _)| format!("; did you mean `{nearest}`?"))
 }
 
 impl Node {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Binary, Step, Unary};
-use crate::experiment::suggestion;
+use crate::experiment::suggestion_within;
 
 pub(super) const DEEPEST: usize = 64;
 const LONGEST: usize = 100_000;
@@ -33,16 +33,9 @@ pub fn words(text: &str) -> impl Iterator<Item = &str> {
 
 /// A word that is like none of the known ones may be the start of a column's heading.
 fn remedy<'a>(word: &str, known: impl Iterator<Item = &'a str>) -> String {
-    let is_like = |known: &&str| {
-        2 * strsim::damerau_levenshtein(&word[..word.floor_char_boundary(40)], known)
-            <= known.len() + 1
-    };
-    match suggestion(word, known.filter(is_like)) {
-        none if none.is_empty() => {
-            "; put a column's name between backticks if it has spaces or signs".to_owned()
-        }
-        nearest => nearest,
-    }
+    suggestion_within(word, known, |known| known.len().div_ceil(2)).unwrap_or_else(|| {
+        "; put a column's name between backticks if it has spaces or signs".to_owned()
+    })
 }
 
 pub fn parse(text: &str, names: &Names) -> Parsed<Vec<Step>> {
